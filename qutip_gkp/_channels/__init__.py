@@ -1,0 +1,1 @@
+"""Logical channels: choose an engine, orthonormalise, build the Qobj."""

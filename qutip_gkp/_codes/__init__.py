@@ -1,0 +1,1 @@
+"""GKP codes and their constructions."""

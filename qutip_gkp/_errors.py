@@ -1,0 +1,48 @@
+"""The warning and the errors that carry a meaning of their own."""
+
+import importlib
+import os
+import sys
+import warnings
+from types import FrameType, ModuleType
+
+_PACKAGE = os.path.dirname(__file__)
+_OWN_FOLDERS = (_PACKAGE + os.sep, os.path.join(os.path.dirname(_PACKAGE), "sf_bridge") + os.sep)
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than was asked for; the message says what was reached.
+
+    Examples
+    --------
+    >>> import warnings, qutip_gkp as gkp
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", gkp.AccuracyWarning)  # stop rather than warn
+    ...     result = gkp.analyze(gkp.square(), db=10)
+    """
+
+
+class TooLargeError(ValueError):
+    """Work past a stated limit, refused before it starts."""
+
+
+def warn_accuracy(message: str) -> None:
+    """Issue an `AccuracyWarning` that points at the user's line, however deep the call is."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_OWN_FOLDERS):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or name the extra that installs it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] != module.partition(".")[0]:
+            raise
+        raise ImportError(
+            f"this needs {module.partition('.')[0]}: install qutip-gkp with its '{extra}' extra, "
+            f'for example pip install ".[{extra}]" in a clone'
+        ) from error

@@ -1,0 +1,1 @@
+"""Symplectic algebra, lattices and cells, on NumPy and SciPy alone."""

@@ -1,0 +1,1 @@
+"""Oscillator maps: the noise and the gates that act on a code."""

@@ -1,0 +1,308 @@
+"""What every oscillator map can do: compose, sit on chosen modes, list its steps."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import qutip
+from numpy.typing import ArrayLike
+
+from qutip_gkp import _checks
+from qutip_gkp._maps.characteristic import characteristic
+from qutip_gkp._maps.steps import GaussianStep, Step, merged
+from qutip_gkp._types import Complexes, Floats
+
+MAX_MODES = 1000
+
+
+class Placement(NamedTuple):
+    """An elementary map on ``modes``, out of the ``total`` that exist at that point."""
+
+    map: "OscillatorMap"
+    modes: tuple[int, ...]
+    total: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OscillatorMap:
+    """An immutable map on oscillators. ``b @ a`` applies ``a`` first."""
+
+    # Makes NumPy hand ``array @ map`` over to us.
+    __array_ufunc__ = None
+
+    def on(self, *modes: int) -> "OscillatorMap":
+        """This map on the given modes, and the identity on the others.
+
+        A one-mode map acts on each mode named; a map of k modes takes k of them, in its order.
+
+        Examples
+        --------
+        >>> import qutip_gkp as gkp
+        >>> gkp.Loss(0.19).on(1).T.diagonal().round(3).tolist()
+        [1.0, 0.9, 1.0, 0.9]
+        """
+        if len(modes) == 1 and np.ndim(modes[0]) == 1:
+            modes = tuple(np.asarray(modes[0]).tolist())
+        placed = Placed(self, _checks.mode_indices("modes", modes, MAX_MODES))
+        placed._placements(placed._width)
+        return placed
+
+    @property
+    def T(self) -> Floats:
+        """The matrix of a Gaussian map: mean ↦ T mean + d, in the order (q₁…qₙ, p₁…pₙ)."""
+        return _read_only(self._channel("T").matrix)
+
+    @property
+    def N(self) -> Floats:
+        """The noise of a Gaussian map: V ↦ T V Tᵀ + N, where the vacuum has V = I/2."""
+        return _read_only(self._channel("N").noise)
+
+    @property
+    def d(self) -> Floats:
+        """The displacement of a Gaussian map, in quadrature units with ħ = 1."""
+        return _read_only(self._channel("d").shift)
+
+    def characteristic(self, u: ArrayLike, v: ArrayLike) -> complex | Complexes:
+        """c(u, v), defined by 𝒩(ρ) = ∬ du dv c(u, v) W(u) ρ W(v)†.
+
+        ``u`` and ``v`` are in W's units, W(v) = exp(i√(2π) ξᵀΩv). Their last axis has 2n entries
+        and the other axes broadcast. Where c holds a delta function, as it does for a Gaussian
+        channel whose T − I is singular, a ``ValueError`` says so.
+
+        Examples
+        --------
+        >>> import qutip_gkp as gkp
+        >>> round(gkp.Loss(0.75).characteristic([0, 0], [0, 0]).real, 12)  # 1/(1 − √(1 − γ))²
+        4.0
+        """
+        left, right = _checks.array("u", u), _checks.array("v", v)
+        size = left.shape[-1] if left.ndim else 0
+        try:
+            shape = np.broadcast_shapes(left.shape, right.shape)
+        except ValueError:
+            shape = ()
+        if not shape or not size or size % 2 or right.shape[-1:] != (size,):
+            raise ValueError(
+                "u and v must broadcast and have 2n entries along their last axis; "
+                f"got shapes {left.shape} and {right.shape}"
+            )
+        placements, outputs = self._placements(size // 2)
+        if 2 * outputs != size:
+            raise ValueError(
+                "characteristic needs a map that keeps the number of modes; "
+                f"got one from {size // 2} to {outputs}"
+            )
+        rows = (np.broadcast_to(x, shape).reshape(-1, size) for x in (left, right))
+        values = characteristic(steps_of(placements), *rows).reshape(shape[:-1])
+        return values if values.ndim else complex(values)
+
+    def __matmul__(self, first: object) -> "OscillatorMap":
+        return Composition((*as_map("the right side of @", first)._parts, *self._parts))
+
+    def __rmatmul__(self, second: object) -> "OscillatorMap":
+        return as_map("the left side of @", second) @ self
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, OscillatorMap):
+            return NotImplemented
+        return type(self) is type(other) and all(
+            np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b
+            for a, b in zip(self._arguments().values(), other._arguments().values(), strict=True)
+        )
+
+    def __hash__(self) -> int:
+        scalars = (x for x in self._arguments().values() if isinstance(x, float | complex))
+        return hash((type(self).__name__, *scalars))
+
+    def __repr__(self) -> str:
+        def written(value: Any) -> str:
+            small = isinstance(value, np.ndarray) and value.size <= 36
+            return repr(value.tolist()) if small else _checks.shown(value)
+
+        arguments = (f"{name}={written(value)}" for name, value in self._arguments().items())
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self._arguments().values())
+
+    def _arguments(self) -> dict[str, Any]:
+        """The constructor's arguments, in order."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def _set(self, **checked: object) -> None:
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def _parts(self) -> tuple["OscillatorMap", ...]:
+        return (self,)
+
+    @property
+    def _width(self) -> int:
+        """The fewest input modes that this map can act on."""
+        return 1
+
+    @property
+    def _outputs(self) -> int:
+        """The output modes of an elementary map on `_width` inputs."""
+        return self._width
+
+    def _step(self, modes: tuple[int, ...], total: int) -> Step | None:
+        """An elementary map as arrays, or None if it exists in Fock space only."""
+        return None
+
+    def _placements(self, total: int) -> tuple[list[Placement], int]:
+        """The elementary maps on ``total`` modes, first applied first, and the modes left."""
+        if self._width == self._outputs == 1:
+            return [Placement(self, (mode,), total) for mode in range(total)], total
+        if self._width != total:
+            raise ValueError(
+                f"noise must act on one mode, on all {total}, or be placed with .on(...); "
+                f"got a {type(self).__name__} on {self._width} modes"
+            )
+        return [Placement(self, tuple(range(total)), total)], self._outputs
+
+    def _channel(self, attribute: str) -> GaussianStep:
+        total = GaussianStep.identity(self._width)
+        for element, modes, count in self._placements(self._width)[0]:
+            step = element._step(modes, count)
+            if not isinstance(step, GaussianStep):
+                raise AttributeError(
+                    f"only Gaussian channels have .{attribute}; got {type(element).__name__}"
+                )
+            total = step.after(total)
+        return total
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Composition(OscillatorMap):
+    """Maps in sequence, first applied first."""
+
+    parts: tuple[OscillatorMap, ...]
+
+    @property
+    def _parts(self) -> tuple[OscillatorMap, ...]:
+        return self.parts
+
+    @property
+    def _width(self) -> int:
+        width = 1
+        for part in self.parts:
+            width = max(width, part._width)
+            if part._outputs != part._width:
+                break
+        return width
+
+    def _placements(self, total: int) -> tuple[list[Placement], int]:
+        placements = []
+        for part in self.parts:
+            more, total = part._placements(total)
+            placements += more
+        return placements, total
+
+    def __repr__(self) -> str:
+        return " @ ".join(map(repr, reversed(self.parts)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Placed(OscillatorMap):
+    """A map on chosen modes."""
+
+    inner: OscillatorMap
+    modes: tuple[int, ...]
+
+    @property
+    def _width(self) -> int:
+        return max(self.modes) + 1
+
+    def _placements(self, total: int) -> tuple[list[Placement], int]:
+        if self._width > total:
+            raise ValueError(f"noise must act on modes below {total}; got {self!r}")
+        if self.inner._width > 1 and len(self.modes) < self.inner._width:
+            raise ValueError(
+                f"modes must name all {self.inner._width} of the map; got {self.modes}"
+            )
+        inner, _ = self.inner._placements(len(self.modes))
+        if any(x.map._outputs != x.map._width for x in inner):
+            raise ValueError(".on() needs a map that keeps its modes; got a rectangular T")
+        moved = [Placement(x.map, tuple(self.modes[m] for m in x.modes), total) for x in inner]
+        return moved, total
+
+    def __repr__(self) -> str:
+        inner = f"({self.inner!r})" if isinstance(self.inner, Composition) else repr(self.inner)
+        return f"{inner}.on({', '.join(map(str, self.modes))})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FockMap(OscillatorMap):
+    """A map in a truncated Fock space: Kraus operators, or one superoperator."""
+
+    operators: tuple[qutip.Qobj, ...]
+
+    def __post_init__(self) -> None:
+        first = self.operators[0]
+        for operator in self.operators:
+            usable = operator.isoper or (operator.issuper and len(self.operators) == 1)
+            if not usable or operator.dims != first.dims or operator.dims[0] != operator.dims[1]:
+                raise ValueError(
+                    "noise in Fock space must be one superoperator, or square operators with "
+                    f"equal dims; got a Qobj of type {operator.type!r} with dims {operator.dims}"
+                )
+        self._set(operators=tuple(operator.copy() for operator in self.operators))
+
+    @property
+    def cutoffs(self) -> tuple[int, ...]:
+        first = self.operators[0]
+        return tuple(first.dims[0][0] if first.issuper else first.dims[0])
+
+    @property
+    def _width(self) -> int:
+        return len(self.cutoffs)
+
+    def __repr__(self) -> str:
+        count = len(self.operators)
+        kind = f"{count} Kraus operators" if count > 1 else self.operators[0].type
+        return f"<{kind} at cutoff {' × '.join(map(str, self.cutoffs))}>"
+
+
+def as_map(name: str, value: object) -> OscillatorMap:
+    """A map from whatever users may pass as noise; None is no noise."""
+    if isinstance(value, OscillatorMap):
+        return value
+    if value is None and name == "noise":
+        return Composition(())
+    if isinstance(value, qutip.Qobj):
+        return FockMap((value,))
+    if isinstance(value, list | tuple) and value and all(isinstance(x, qutip.Qobj) for x in value):
+        return FockMap(tuple(value))
+    hint = ""
+    if isinstance(value, int | float):
+        hint = " (db is given by keyword)"
+    elif isinstance(value, list | tuple):
+        hint = " (compose maps with @)"
+    raise TypeError(
+        f"{name} must be an oscillator map such as Loss(0.01), a Qobj or a list of Kraus "
+        f"operators; got {_checks.shown(value)}{hint}"
+    )
+
+
+def steps_of(placements: Sequence[Placement]) -> list[Step]:
+    """The merged steps of maps that all have a kernel."""
+    steps = []
+    for element, modes, total in placements:
+        step = element._step(modes, total)
+        if step is None:
+            raise ValueError(
+                "noise must be made of Gaussian maps, Dephasing and Envelope here; "
+                f"got {element!r}, which only method='fock' takes"
+            )
+        steps.append(step)
+    return merged(steps)
+
+
+def _read_only(values: Floats) -> Floats:
+    result = values + 0.0
+    result.setflags(write=False)
+    return result

@@ -1,0 +1,1 @@
+"""Strawberry Fields programs as inputs of qutip-gkp."""
