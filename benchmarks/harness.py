@@ -1,0 +1,58 @@
+"""Timers, the mesolve baseline and the report format that every benchmark shares."""
+
+import functools
+import itertools
+import math
+import statistics
+import time
+import tracemalloc
+
+import qutip
+
+import qutip_gkp as gkp
+
+
+@functools.cache
+def baseline_seconds():
+    """What a QuTiP user does today: mesolve of each |i⟩⟨j| under γ = 0.01 at 15 dB."""
+    cutoff = 440
+    words = [gkp.encode(gkp.square(), qutip.basis(2, i), db=15, cutoff=cutoff) for i in (0, 1)]
+    operators = [ket @ bra.dag() for ket, bra in itertools.product(words, repeat=2)]
+    a = qutip.destroy(cutoff)
+    duration = -math.log1p(-0.01)
+    options = {"atol": 1e-14, "rtol": 1e-12, "normalize_output": False}
+    start = time.perf_counter()
+    for operator in operators:
+        qutip.mesolve(qutip.qzero(cutoff), operator, [0, duration], [a], options=options)
+    seconds = time.perf_counter() - start
+    print(f"mesolve baseline: {seconds:.2f} s")
+    return seconds
+
+
+def seconds(call):
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def median_seconds(call, repeats):
+    """The median time of ``call(jitter)``; the jitter, near 1, keeps parameters fresh."""
+    jitters = [1 + 1e-4 * index for index in range(repeats)]
+    return statistics.median(seconds(functools.partial(call, jitter)) for jitter in jitters)
+
+
+def peak_megabytes(call):
+    """The most memory that Python and NumPy hold during ``call()``, beyond what they held."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def report(name, value, *, at_least=None, at_most=None, note=""):
+    """Print one figure beside its target."""
+    met = value >= at_least if at_most is None else value <= at_most
+    target = f"≥ {at_least:g}" if at_most is None else f"≤ {at_most:g}"
+    print(f"{name:<62} {value:>10.4g}  {target:<8} {'met' if met else 'MISSED':<6} {note}")
