@@ -1,0 +1,104 @@
+"""A cell together with a lattice: the blocks that they share, and whether the cell tiles."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qutip_gkp._geometry.factor import Factor, Voronoi, axes_of, frame_of, product_pieces
+from qutip_gkp._geometry.lattice import components
+from qutip_gkp._geometry.overlap import THIN, lattice_overlaps
+from qutip_gkp._geometry.voronoi import reduction
+from qutip_gkp._types import Bools, Floats, Ints
+
+
+class Block(NamedTuple):
+    """Factors of a cell, and the sublattice that lies in their span."""
+
+    factors: tuple[Factor, ...]
+    projection: Floats
+    """From phase space to the factors' coordinates, side by side."""
+    basis: Floats
+    """The sublattice's basis (columns), in those coordinates."""
+    steps: Ints
+    """The same vectors, as columns of integer coordinates in the whole lattice's basis."""
+    voronoi: Voronoi | None
+    """The block's one shape, if it is the Voronoi cell of `basis`."""
+
+
+def whole_numbers(values: Floats) -> Ints | None:
+    """The integers that these values are, if they are."""
+    rounded = np.rint(values)
+    is_whole = (np.abs(values - rounded) <= THIN + 1e-14 * np.abs(rounded).max()).all()
+    return rounded.astype(np.int64) if is_whole and np.abs(rounded).max() < 1e13 else None
+
+
+def linked_factors(factors: Sequence[Factor], support: Bools) -> list[list[int]]:
+    """Groups of factors, such that each column's support (in their coordinates) is in one."""
+    touched = np.array([support[axes].any(axis=0) for axes in axes_of(factors)], dtype=float)
+    return components(touched @ touched.T > 0)
+
+
+def blocks(factors: Sequence[Factor], basis: Floats, links: Bools | None = None) -> list[Block]:
+    """Split a cell and a lattice of the same volume alike, as finely as a reduced basis shows.
+
+    Coordinates that share a column of ``links`` stay in one block.
+    """
+    inverse, axes = np.linalg.inv(frame_of(factors)), axes_of(factors)
+    local = inverse @ basis
+    own = None if links is not None else _own_blocks(factors, inverse, local)
+    if own is not None:
+        return own
+    extents = np.concatenate([factor.shape.extents for factor in factors])[:, None]
+    change = reduction(local / extents)
+    reduced = local @ change
+    support = np.abs(reduced / extents) > THIN
+    result = []
+    for group in linked_factors(factors, support if links is None else np.hstack([support, links])):
+        rows = np.r_[tuple(axes[index] for index in group)]
+        columns = np.flatnonzero(support[rows].any(axis=0))
+        members = tuple(factors[index] for index in group)
+        part, steps = reduced[np.ix_(rows, columns)], change[:, columns]
+        if len(rows) != len(columns):
+            return [Block(tuple(factors), inverse, reduced, change, None)]
+        own = None if links is not None else _own_blocks(members, inverse[rows], part)
+        if own is None:
+            result.append(Block(members, inverse[rows], part, steps, None))
+        else:
+            result += [block._replace(steps=steps @ block.steps) for block in own]
+    return result
+
+
+def _own_blocks(factors: Sequence[Factor], projection: Floats, basis: Floats) -> list[Block] | None:
+    """One block for each factor, if they are Voronoi cells whose lattices make up this one."""
+    shapes = [factor.shape for factor in factors if isinstance(factor.shape, Voronoi)]
+    if len(shapes) < len(factors):
+        return None
+    axes = axes_of(factors)
+    own = np.zeros_like(basis)
+    for shape, part in zip(shapes, axes, strict=True):
+        own[part, part] = shape.basis
+    steps = whole_numbers(np.linalg.solve(basis, own))
+    if steps is None or abs(np.linalg.slogdet(steps)[1]) > 0.1:
+        return None
+    return [
+        Block((factor,), projection[part], shape.basis, steps[:, part], shape)
+        for factor, shape, part in zip(factors, shapes, axes, strict=True)
+    ]
+
+
+def log_volume(factors: Sequence[Factor]) -> float:
+    frame = float(np.linalg.slogdet(frame_of(factors))[1])
+    return frame + sum(math.log(factor.shape.volume) for factor in factors)
+
+
+def overlapping_translate(factors: Sequence[Factor], basis: Floats) -> Ints | None:
+    """The coordinates of a lattice vector that moves the cell partly onto itself, if any does."""
+    for block in blocks(factors, basis):
+        if block.voronoi is None:
+            pieces = product_pieces([factor.shape for factor in block.factors])
+            for _, _, point in lattice_overlaps(pieces, pieces, block.basis):
+                if point.any():
+                    return block.steps @ point
+    return None
