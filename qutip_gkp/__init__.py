@@ -1,7 +1,11 @@
 """Logical channels of GKP codes at any photon number, as QuTiP superoperators."""
 
+from qutip_gkp._codes.code import Code
+from qutip_gkp._codes.constructions import tensor
+from qutip_gkp._codes.families import d4, hexagonal, rectangular, repetition, square, tesseract
 from qutip_gkp._errors import AccuracyWarning
 from qutip_gkp._family import VERSION as _VERSION
+from qutip_gkp._geometry.cell import Cell
 from qutip_gkp._maps.diagonal import Dephasing, Envelope
 from qutip_gkp._maps.gaussian import (
     Amplifier,
@@ -18,6 +22,8 @@ __version__ = _VERSION
 __all__ = [
     "AccuracyWarning",
     "Amplifier",
+    "Cell",
+    "Code",
     "Dephasing",
     "Displacement",
     "Envelope",
@@ -26,4 +32,11 @@ __all__ = [
     "Loss",
     "RandomDisplacement",
     "Rotation",
+    "d4",
+    "hexagonal",
+    "rectangular",
+    "repetition",
+    "square",
+    "tensor",
+    "tesseract",
 ]
