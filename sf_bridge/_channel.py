@@ -1,0 +1,142 @@
+"""The Gaussian channel of a circuit, averaged over its measurement outcomes."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+import qutip_gkp as gkp
+from sf_bridge._circuit import Array, Circuit, Instruction, blame
+from sf_bridge._feed_forward import displacement_of, outcomes_used
+from sf_bridge._operations import MEASUREMENTS, action_of, check_gaussian
+from sf_bridge._ports import Entry, input_entries, output_modes
+from sf_bridge._register import Register
+from sf_bridge._sources import Args, Modes, Program, read
+
+_ROUNDING = 4e-15
+
+
+class Conversion(NamedTuple):
+    """A channel, the mode of each input and output, and the GKP preparation of each input."""
+
+    channel: gkp.GaussianChannel
+    inputs: list[int]
+    outputs: list[int]
+    preparations: list[Instruction | None]
+
+
+def to_channel(
+    program: Program,
+    *,
+    args: Args = None,
+    inputs: Modes = None,
+    outputs: Modes = None,
+    hbar: float | None = None,
+) -> gkp.GaussianChannel:
+    """The channel V ↦ T V Tᵀ + N, mean ↦ T mean + d of a Gaussian program.
+
+    Homodyne and heterodyne measurements, with any linear feed-forward, are averaged over their
+    outcomes. The program and its parameters are left as they were.
+
+    Parameters
+    ----------
+    program
+        An ``sf.Program``, or the path of a Blackbird or XIR file.
+    args
+        Values of the free parameters, by name.
+    inputs
+        The input modes, in order. By default they are the modes prepared with ``GKP``, or else
+        all modes that do not start with a preparation. An input takes the place of its mode's
+        opening preparation, and any other mode without one starts in vacuum.
+    outputs
+        The output modes, in order; by default those neither measured nor deleted.
+    hbar
+        The ħ that the program is written for; by default ``sf.hbar``.
+
+    Returns
+    -------
+    GaussianChannel
+        In the conventions of qutip-gkp whatever ``hbar`` is: ħ = 1, vacuum covariance I/2 and the
+        order (q₁…qₙ, p₁…pₙ).
+
+    Examples
+    --------
+    >>> import sf_bridge, strawberryfields as sf
+    >>> program = sf.Program(1)
+    >>> with program.context as q:
+    ...     _ = sf.ops.Pgate(1) | q[0]
+    ...     _ = sf.ops.LossChannel(program.params("eta")) | q[0]
+    >>> channel = sf_bridge.to_channel(program, args={"eta": 0.64})
+    >>> channel.T.round(12).tolist(), channel.N.round(12).tolist()
+    ([[0.8, 0.0], [0.8, 0.8]], [[0.18, 0.0], [0.0, 0.18]])
+    """
+    return convert(read(program, args, hbar), inputs, outputs).channel
+
+
+def convert(circuit: Circuit, inputs: Modes = None, outputs: Modes = None) -> Conversion:
+    # An operation at fault says more than the missing input or output that follows from it.
+    try:
+        entries = input_entries(circuit, inputs)
+    except ValueError:
+        if inputs is None:
+            _propagated(circuit, [])
+        raise
+    register = _propagated(circuit, entries)
+    kept = output_modes(circuit, outputs)
+    with blame("the circuit as a whole"), np.errstate(over="raise", invalid="raise"):
+        channel = gkp.GaussianChannel(*_tidied(*register.moments(kept)))
+    replaced = [None if x.position is None else circuit.instructions[x.position] for x in entries]
+    preparations = [x if x and x.name == "GKP" else None for x in replaced]
+    return Conversion(channel, [entry.mode for entry in entries], kept, preparations)
+
+
+def _propagated(circuit: Circuit, entries: list[Entry]) -> Register:
+    register = Register(len(entries))
+    entering: dict[int | None, dict[int, int]] = defaultdict(dict)
+    for index, entry in enumerate(entries):
+        entering[entry.position][entry.mode] = index
+    for mode, index in entering[None].items():
+        register.feed(mode, index)
+    needs = [outcomes_used(instruction) for instruction in circuit.instructions]
+    last_need = {mode: position for position, modes in enumerate(needs) for mode in modes}
+    is_complex: dict[int, bool] = {}
+    with np.errstate(over="raise", invalid="raise"):
+        for position, instruction in enumerate(circuit.instructions):
+            fed = entering.get(position, {})
+            with blame(instruction.place):
+                if len(fed) < len(instruction.modes):
+                    _apply(instruction, register, circuit.hbar, is_complex)
+                for mode, index in fed.items():
+                    register.feed(mode, index)
+            for mode in needs[position].union(instruction.modes):
+                if last_need.get(mode, position) <= position:
+                    register.forget(mode)
+    return register
+
+
+def _apply(
+    instruction: Instruction, register: Register, hbar: float, is_complex: dict[int, bool]
+) -> None:
+    if instruction.name in ("Del", "New"):
+        for mode in instruction.modes:
+            register.discard(mode)
+        return
+    check_gaussian(instruction)
+    mode = instruction.modes[0]
+    displacement = displacement_of(instruction, hbar, is_complex)
+    register.apply(action_of(instruction, hbar), instruction.modes)
+    if displacement is not None:
+        register.displace(displacement, mode)
+    if instruction.name in MEASUREMENTS:
+        register.record(mode)
+        is_complex[mode] = instruction.name == "MeasureHeterodyne"
+
+
+def _tidied(matrix: Array, noise: Array, shift: Array) -> tuple[Array, Array, Array]:
+    """Without the rounding that would hide a Clifford gate or the independence of two modes."""
+    # Under strong squeezing, the tiny entries are real.
+    if np.abs(matrix).max() < 100:
+        matrix = np.where(np.abs(matrix - matrix.round()) < _ROUNDING, matrix.round(), matrix)
+    spreads = np.sqrt(noise.diagonal())
+    noise = np.where(np.abs(noise) < _ROUNDING * np.outer(spreads, spreads), 0, noise)
+    return matrix, noise, np.where(np.abs(shift) < _ROUNDING * np.abs(shift).max(), 0, shift)

@@ -1,0 +1,61 @@
+"""A program as plain data, whether it came from Python or from a file."""
+
+import contextlib
+import itertools
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MAX_MODES = 1000
+
+
+class Instruction(NamedTuple):
+    """One operation, with its free parameters bound.
+
+    ``values`` goes by the argument names of Strawberry Fields. A value that is still a SymPy
+    expression depends on measurement outcomes. ``place`` describes the operation for messages.
+    """
+
+    name: str
+    values: dict[str, Any]
+    modes: tuple[int, ...]
+    inverse: bool
+    place: str
+
+
+class Circuit(NamedTuple):
+    """The instructions, the modes that exist before the first, and the ħ of their values."""
+
+    instructions: list[Instruction]
+    modes: Sequence[int]
+    hbar: float
+
+
+def describe(name: str, modes: Sequence[object], position: str) -> str:
+    """As in "BSgate on modes 0, 1 at line 5 of gate.xbb"."""
+    listed = ", ".join(map(str, modes[:12])) + (", …" if len(modes) > 12 else "")
+    return f"{name} on mode{'' if len(modes) == 1 else 's'} {listed} at {position}"
+
+
+@contextlib.contextmanager
+def blame(place: str) -> Iterator[None]:
+    """Put ``place`` in front of the message of an error that the user's program causes."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None
+    except (OverflowError, FloatingPointError):
+        raise ValueError(f"{place}: the numbers overflow; use smaller parameters") from None
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning that points at the user's line."""
+    stack = (frame.f_globals for frame, _ in traceback.walk_stack(sys._getframe()))
+    ours = itertools.takewhile(lambda x: x.get("__name__", "").startswith("sf_bridge"), stack)
+    warnings.warn(message, category, stacklevel=len(list(ours)) + 1)

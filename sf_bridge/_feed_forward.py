@@ -1,0 +1,141 @@
+"""Displacements, which alone may depend on measurement outcomes, and then only linearly."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from sf_bridge._circuit import Array, Instruction
+from sf_bridge._parameters import outcomes_in, real
+
+_DISPLACING = {
+    "Xgate": ("x",),
+    "Zgate": ("p",),
+    "Dgate": ("r", "phi"),
+    "Coherent": ("r", "phi"),
+    "DisplacedSqueezed": ("r_d", "phi_d"),
+}
+# Enough to write a linear law in Cartesian or polar form. Steps and roundings are left out:
+# they can agree with a line at every point that is tried.
+_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    sympy.Add: lambda *terms: sum(terms),
+    sympy.Mul: lambda *factors: math.prod(factors),
+    sympy.Pow: np.power,
+    sympy.re: np.real,
+    sympy.im: np.imag,
+    sympy.conjugate: np.conj,
+    sympy.Abs: np.abs,
+    sympy.arg: np.angle,
+    sympy.atan2: lambda y, x: np.arctan2(np.real(y), np.real(x)),
+    sympy.exp: np.exp,
+    sympy.cos: np.cos,
+    sympy.sin: np.sin,
+}
+_TRIAL_SCALES = np.repeat(10.0 ** np.arange(-4, 9), 4)
+
+
+class Displacement(NamedTuple):
+    """(q, p) += shift + Σ gains[m] (Re, Im of the outcome of mode m), at ħ = 1."""
+
+    shift: Array
+    gains: dict[int, Array]
+
+
+def outcomes_used(instruction: Instruction) -> set[int]:
+    return outcomes_in(list(instruction.values.values()))
+
+
+def displacement_of(
+    instruction: Instruction, hbar: float, is_complex: Mapping[int, bool]
+) -> Displacement | None:
+    """The displacement of an instruction. ``is_complex`` has an entry for each outcome so far."""
+    names = _DISPLACING.get(instruction.name, ())
+    for name, value in instruction.values.items():
+        if name not in names and outcomes_in(value):
+            raise _nonlinear(f"{name} = {value}")
+    if not names:
+        return None
+    values = [instruction.values[name] for name in names]
+    values = [
+        value if isinstance(value, sympy.Basic) else real(name, value)
+        for name, value in zip(names, values, strict=True)
+    ]
+    modes = sorted(outcomes_in(values))
+    if missing := [mode for mode in modes if mode not in is_complex]:
+        raise ValueError(
+            f"it uses the outcome of mode {missing[0]}, which this program has not measured yet; "
+            "put the measurement first"
+        )
+    law = functools.partial(_shifts, instruction, values, hbar)
+    if not modes:
+        return Displacement(_parts(law({})), {})
+    axes = [(mode, unit) for mode in modes for unit in ((1, 1j) if is_complex[mode] else (1,))]
+    constant, slopes = _fitted_line(law, axes, ", ".join(map(str, values)))
+    gains = {mode: np.zeros((2, 2)) for mode in modes}
+    for (mode, unit), slope in zip(axes, slopes, strict=True):
+        gains[mode][:, int(unit == 1j)] = _parts(slope)
+    return Displacement(_parts(constant), gains)
+
+
+def _parts(number: Any) -> Array:
+    return np.array([number.real, number.imag])
+
+
+def _nonlinear(what: str) -> ValueError:
+    return ValueError(
+        f"nonlinear feed-forward ({what}) does not average to a Gaussian channel; let outcomes set "
+        "displacements only, and linearly, or run the program on an engine and pass its state "
+        "to sf_bridge.decode"
+    )
+
+
+def _evaluated(value: Any, outcomes: Mapping[str, Array]) -> Any:
+    if not isinstance(value, sympy.Basic) or value.is_number:
+        return complex(value)
+    if value.is_Symbol:
+        return outcomes[value.name]
+    if value.func not in _FUNCTIONS:
+        raise _nonlinear(str(value))
+    return _FUNCTIONS[value.func](*(_evaluated(part, outcomes) for part in value.args))
+
+
+def _shifts(
+    instruction: Instruction, values: list[Any], hbar: float, outcomes: Mapping[str, Array]
+) -> Any:
+    """The displacement as q + ip, for arrays of outcomes."""
+    numbers = [_evaluated(value, outcomes) for value in values]
+    for value, number in zip(values, numbers, strict=True):
+        if np.any(np.abs(number.imag) > 1e-12 * np.abs(number).max()):
+            raise ValueError(
+                f"its parameters must be real; got {value}. Of a heterodyne outcome, take re and "
+                "im, or Abs and arg, from sf.math"
+            )
+    size = -numbers[0].real if instruction.inverse else numbers[0].real
+    if len(numbers) == 2:
+        return math.sqrt(2) * size * np.exp(1j * numbers[1].real)
+    return size / math.sqrt(hbar) * (1j if instruction.name == "Zgate" else 1)
+
+
+def _fitted_line(
+    law: Callable[[Mapping[str, Array]], Any], axes: list[tuple[int, complex]], written: str
+) -> tuple[complex, Array]:
+    """The constant and the slopes of a law, checked at generic points over twelve decades.
+
+    Values are compared, not formulas, as Dgate(|α|, arg α) is linear and neither argument is.
+    """
+    count = len(axes)
+    trials = np.random.default_rng(0).normal(size=(count, len(_TRIAL_SCALES))) * _TRIAL_SCALES
+    points = np.hstack([np.eye(count), -np.eye(count), trials])
+    outcomes: dict[str, Any] = {}
+    for (mode, unit), row in zip(axes, points, strict=True):
+        outcomes[f"q{mode}"] = outcomes.get(f"q{mode}", 0j) + unit * row
+    with np.errstate(all="ignore"):
+        forward, backward, tried = np.split(law(outcomes), [count, 2 * count])
+        constant, slopes = (forward[0] + backward[0]) / 2, (forward - backward) / 2
+        allowed = 1e-12 * (abs(constant) + np.abs(slopes).sum()) * (1 + _TRIAL_SCALES)
+        if not np.all(np.abs(tried - constant - slopes @ trials) <= allowed):
+            raise _nonlinear(written)
+    return constant, slopes

@@ -1,0 +1,99 @@
+"""Parses Blackbird with the language's own grammar, after evening out the layout."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import antlr4  # type: ignore[import-untyped]
+from blackbird.blackbirdLexer import blackbirdLexer
+from blackbird.blackbirdParser import blackbirdParser
+
+_CODE = re.compile(r'(?:[^"#]|"[^"]*"|")*')
+# sf.save writes these, and the grammar does not take them back.
+_SAVED_FORMS = (
+    (re.compile(r'"([^",]*\{\w+\}[^",]*)"'), r"\1"),
+    (re.compile(r"^_Delete\b"), "Del"),
+    (re.compile(r"^_New_modes\b"), "New"),
+    (
+        re.compile(r'^GKP\((\[[^\]]*\]), ([^,=]+), ([^,=]+), ("\w+"), ("\w+")\)'),
+        r"GKP(state=\1, epsilon=\2, ampl_cutoff=\3, representation=\4, shape=\5)",
+    ),
+)
+
+
+class Script(NamedTuple):
+    """A parse tree, and the line of the file that each of its lines came from."""
+
+    path: Path
+    tree: Any
+    line_numbers: list[int]
+
+    def position(self, node: Any) -> str:
+        return f"line {self.line_numbers[node.start.line - 1]} of {self.path}"
+
+
+class _Errors(antlr4.error.ErrorListener.ErrorListener):  # type: ignore[misc]
+    def __init__(self, path: Path, lines: dict[int, str]) -> None:
+        self._path, self._lines = path, list(lines.items())
+
+    def syntaxError(self, parser: Any, token: Any, line: int, *details: Any) -> None:
+        number, text = self._lines[min(line, len(self._lines)) - 1]
+        found = "end of line" if token.text in ("\n", "<EOF>") else repr(token.text)
+        if line <= 2:
+            advice = "a Blackbird file starts with the lines 'name my_program' and 'version 1.0'"
+        elif token.type == blackbirdLexer.SEQUENCE:
+            advice = "write decimals with a point, and put a space after a comma"
+        else:
+            advice = "an operation is written as in 'BSgate(0.5, 0.0) | [0, 1]'"
+        raise ValueError(
+            f"line {number} of {self._path} is not valid Blackbird: unexpected {found} in "
+            f"{text.strip()[:100]!r}; {advice}"
+        )
+
+
+def parse(path: Path, text: str) -> Script:
+    lines = _evened_lines(path, text)
+    if not lines:
+        raise ValueError(f"{path} is empty; give a Blackbird file with at least one operation")
+    lexer = blackbirdLexer(antlr4.InputStream("\n".join(lines.values()) + "\n"))
+    parser = blackbirdParser(antlr4.CommonTokenStream(lexer))
+    parser.removeErrorListeners()
+    parser.addErrorListener(_Errors(path, lines))
+    # Every choice in this grammar can be made without context, which is several times faster.
+    parser._interp.predictionMode = antlr4.PredictionMode.SLL
+    return Script(path, parser.start(), list(lines))
+
+
+def _evened_lines(path: Path, text: str) -> dict[int, str]:
+    """The lines with code, by number. To the lexer, any four spaces would open a block."""
+    lines = {}
+    opener, opener_indent, body_indent = "", 0, None
+    for number, line in enumerate(text.expandtabs(4).split("\n"), 1):
+        code = _CODE.findall(line)[0].rstrip()
+        if not code:
+            continue
+        indent, code = len(code) - len(code.lstrip()), code.lstrip()
+        if opener and indent > opener_indent:
+            body_indent = indent if body_indent is None else body_indent
+            if opener == "for" and indent != body_indent:
+                raise ValueError(
+                    f"line {number} of {path} is indented unlike the line before it; indent the "
+                    "body of a loop evenly, and do not nest loops"
+                )
+            lines[number] = "\t" + _evened(code)
+            continue
+        opener = "for" if code.startswith("for ") else "array" if code.endswith("=") else ""
+        opener_indent, body_indent = indent, None
+        lines[number] = _evened(code)
+    return lines
+
+
+def _evened(code: str) -> str:
+    if code.startswith("include"):
+        return re.sub(r"^include +", "include ", code)
+    for pattern, replacement in _SAVED_FORMS:
+        code = pattern.sub(replacement, code)
+    # The lexer cannot split "0.5,1". A bare "0,5" is left to fail: it may be a decimal comma.
+    code = re.sub(r"(\.\d+(?:[eE][-+]?\d+)?),|,(?=\d+\.)", r"\1, ", code)
+    operation, bar, modes = code.partition("|")
+    return re.sub(" +", " ", operation + bar + modes.replace(",", ", "))

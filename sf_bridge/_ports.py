@@ -1,0 +1,94 @@
+"""Where the inputs of a circuit enter, and which modes are its outputs."""
+
+import reprlib
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sf_bridge._circuit import MAX_MODES, Circuit
+from sf_bridge._operations import PREPARATIONS
+
+
+class Entry(NamedTuple):
+    """An input, which replaces the preparation at ``position``, or else is there from the start."""
+
+    mode: int
+    position: int | None
+
+
+def input_entries(circuit: Circuit, inputs: object) -> list[Entry]:
+    gkp_states: dict[int, list[int | None]] = defaultdict(list)
+    opening_state: dict[int, int] = {}
+    used: set[int] = set()
+    for position, instruction in enumerate(circuit.instructions):
+        if instruction.name not in PREPARATIONS:
+            used.update(instruction.modes)
+            continue
+        for mode in instruction.modes:
+            if instruction.name == "GKP":
+                gkp_states[mode].append(position)
+            if mode not in used:
+                opening_state[mode] = position
+    if inputs is not None:
+        modes = _chosen("inputs", inputs, {*circuit.modes, *opening_state})
+    else:
+        modes = sorted(gkp_states) or [x for x in circuit.modes if x not in opening_state]
+    if not modes:
+        raise ValueError(
+            "the program has no input, as every mode is prepared; name the modes whose "
+            "preparation stands for the input, as in inputs=[0], or prepare them with GKP"
+        )
+    entries = [
+        Entry(mode, position)
+        for mode in modes
+        for position in gkp_states.get(mode) or [opening_state.get(mode)]
+    ]
+    _check_count("inputs", len(entries))
+    return entries
+
+
+def output_modes(circuit: Circuit, outputs: object) -> list[int]:
+    existing = set(circuit.modes)
+    measured: set[int] = set()
+    for instruction in circuit.instructions:
+        if instruction.name == "New":
+            existing.update(instruction.modes)
+        elif instruction.name == "Del":
+            existing.difference_update(instruction.modes)
+        elif instruction.name.startswith("Measure"):
+            measured.update(instruction.modes)
+        elif instruction.name in PREPARATIONS:
+            measured.difference_update(instruction.modes)
+    modes = (
+        sorted(existing - measured) if outputs is None else _chosen("outputs", outputs, existing)
+    )
+    if not modes:
+        raise ValueError(
+            "the program has no output, as every mode is measured or deleted; remove the final "
+            "measurements of the modes that carry the result"
+        )
+    _check_count("outputs", len(modes))
+    return modes
+
+
+def _chosen(name: str, given: Any, available: set[int]) -> list[int]:
+    """Mode numbers from integers or register references, one or several."""
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    listed = given if isinstance(given, Iterable) else [given]
+    modes: list[Any] = [getattr(mode, "ind", mode) for mode in listed]
+    integral = all(isinstance(x, int | np.integer) and not isinstance(x, bool) for x in modes)
+    if not (modes and integral and len(available.intersection(modes)) == len(modes)):
+        raise (ValueError if integral else TypeError)(
+            f"{name} must be one or more distinct modes out of {reprlib.repr(sorted(available))}; "
+            f"got {reprlib.repr(modes)}"
+        )
+    return [int(mode) for mode in modes]
+
+
+def _check_count(name: str, count: int) -> None:
+    if count > MAX_MODES:
+        raise ValueError(
+            f"a channel has at most {MAX_MODES} {name}; got {count}: choose some with {name}="
+        )

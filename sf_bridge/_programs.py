@@ -1,0 +1,145 @@
+"""Reads ``program.circuit`` itself. Several compilers of Strawberry Fields change its meaning."""
+
+import functools
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sf_bridge._circuit import Circuit, Instruction, blame, describe, warn
+from sf_bridge._operations import UNITARIES
+from sf_bridge._parameters import Bindings, numeric, outcome, settled
+from sf_bridge._sdk import sf
+
+# These are defined by their decomposition, as a user's own operations are.
+EMBEDDINGS = ("GraphEmbed", "BipartiteGraphEmbed")
+RENAMED = {"_New_modes": "New", "_Delete": "Del"}
+
+
+class ProgramReader:
+    """Turns operations into instructions, without writing to them or to their parameters."""
+
+    def __init__(self, bindings: Bindings, hbar: float) -> None:
+        self._bindings = bindings
+        self._hbar = hbar
+        self._stored: dict[str, Any] = {}
+
+    def circuit(self, program: Any) -> Circuit:
+        if isinstance(program, sf.TDMProgram) and not program.is_unrolled:
+            raise ValueError(
+                "a TDMProgram holds one time bin only; call its space_unroll() or unroll() first"
+            )
+        instructions = []
+        for position, command in enumerate(program.circuit):
+            modes = [register.ind for register in command.reg]
+            name = type(command.op).__name__
+            place = describe(RENAMED.get(name, name), modes, f"position {position} of the circuit")
+            with blame(place):
+                instructions += self.instructions(command.op, modes, place)
+        self._bindings.check_known(program.free_params)
+        if self._stored:
+            warn(
+                f"using the stored parameter values {self._stored}. Strawberry Fields shares them "
+                "between programs and keeps them after a run; pass args= to be sure of them"
+            )
+        initial = [index for index, register in program.init_reg_refs.items() if register.active]
+        if isinstance(program, sf.TDMProgram):
+            initial = [register.ind for register in program.register]
+        return Circuit(instructions, initial, self._hbar)
+
+    def instructions(self, op: Any, modes: Sequence[int], place: str) -> list[Instruction]:
+        kind = _built_in_kind(type(op))
+        if kind is None or kind.__name__ in EMBEDDINGS:
+            parts = self._decomposed(op, modes, place)
+        else:
+            name = RENAMED.get(kind.__name__, kind.__name__)
+            parts = [Instruction(name, self._values(kind, op), tuple(modes), False, place)]
+        return inverted(parts) if getattr(op, "dagger", False) else parts
+
+    def _decomposed(self, op: Any, modes: Sequence[int], place: str) -> list[Instruction]:
+        try:
+            # The public decompose() inverts shared gates in place.
+            commands = op._decompose([sf.program_utils.RegRef(mode) for mode in modes])
+        except NotImplementedError:
+            raise ValueError(
+                "this operation is not known to be Gaussian; write it with the operations of "
+                "Strawberry Fields, or give it a _decompose method that does"
+            ) from None
+        return [
+            part
+            for command in commands
+            for part in self.instructions(command.op, [x.ind for x in command.reg], place)
+        ]
+
+    def _values(self, kind: type, op: Any) -> dict[str, Any]:
+        names = ("theta",) if kind is sf.ops.Fouriergate else signature_of(kind).parameters
+        values = dict(zip(names, map(self._bound, op.p), strict=False))
+        values["select"] = getattr(op, "select", None)
+        if "tol" in names:
+            # GaussianTransform has checked its own tolerance, and has not kept it.
+            values["tol"] = getattr(op, "tol", 1e-2)
+        if kind is sf.ops.Gaussian:
+            # The covariance was brought to ħ = 2 when the operation was made.
+            values["V"] = np.asarray(values["V"]) * self._hbar / 2
+        return values
+
+    def _bound(self, value: Any) -> Any:
+        if isinstance(value, sympy.Symbol):
+            return self._symbol(value)
+        if isinstance(value, sympy.Basic):
+            return settled(
+                value.xreplace({x: sympy.S(self._symbol(x)) for x in value.free_symbols})
+            )
+        if isinstance(value, np.ndarray) and value.dtype == object:
+            return self._bound(value.tolist())
+        if isinstance(value, list | tuple):
+            return [self._bound(entry) for entry in value]
+        return value
+
+    def _symbol(self, symbol: Any) -> Any:
+        if isinstance(symbol, sf.parameters.MeasuredParameter):
+            return outcome(int(symbol.name[1:]))
+        if symbol.name not in self._bindings:
+            if getattr(symbol, "val", None) is not None:
+                self._stored[symbol.name] = numeric(symbol.name, symbol.val)
+                return self._stored[symbol.name]
+            if getattr(symbol, "default", None) is not None:
+                return numeric(symbol.name, symbol.default)
+        return self._bindings.value(symbol.name)
+
+
+def inverted(instructions: Sequence[Instruction]) -> list[Instruction]:
+    for instruction in instructions:
+        is_gate = instruction.name in UNITARIES or instruction.name in ("Vgate", "Kgate", "CKgate")
+        if not is_gate:
+            raise ValueError(f"only gates have an inverse, and {instruction.name} is not one")
+    return [x._replace(inverse=not x.inverse) for x in reversed(instructions)]
+
+
+@functools.cache
+def signature_of(kind: type) -> inspect.Signature:
+    return inspect.signature(kind)
+
+
+@functools.cache
+def built_in_operations() -> dict[str, type]:
+    """The classes of ``sf.ops`` that can appear in a circuit; ``ops.__all__`` misses some."""
+    abstract = {"Operation", "Preparation", "Measurement", "Decomposition", "Transformation"}
+    abstract |= {"Channel", "Gate", "MetaOperation", "All"}
+    return {
+        name: kind
+        for name, kind in vars(sf.ops).items()
+        if isinstance(kind, type) and issubclass(kind, sf.ops.Operation) and name not in abstract
+    }
+
+
+def _built_in_kind(kind: type) -> type | None:
+    """The built-in operation that ``kind`` is, or extends without changing what it does."""
+    for ancestor in kind.__mro__:
+        if built_in_operations().get(ancestor.__name__) is ancestor:
+            return ancestor
+        if vars(ancestor).keys() & {"apply", "_apply", "decompose", "_decompose"}:
+            break
+    return None

@@ -1,0 +1,255 @@
+"""Blackbird and XIR files, each against the same program written in Python."""
+
+import codecs
+import math
+
+import numpy as np
+import pytest
+from test_sf_support import assert_same_channel, ops, program_of, sf, sf_bridge
+
+import qutip_gkp as gkp
+
+HEADER = "name test\nversion 1.0\n"
+SAMPLES = {
+    "xbb": HEADER + "# café\nfor int i in 0:2\n    Sgate(0.1, i) | i\nBSgate(0.3, 0.4) | [1, 0]\n",
+    "xir": "// café\nSgate(0.1, 0) | [0];\nSgate(0.1, 1) | [1];\nBSgate(0.3, 0.4) | [1, 0];\n",
+}
+SAMPLE = (ops.Sgate(0.1), 0), (ops.Sgate(0.1, 1), 1), (ops.BSgate(0.3, 0.4), (1, 0))
+
+
+@pytest.fixture
+def write(tmp_path):
+    def written(name, text):
+        path = tmp_path / name
+        path.write_bytes(text if isinstance(text, bytes) else text.encode())
+        return path
+
+    return written
+
+
+def assert_reads_as(path, modes, *commands, **options):
+    expected = sf_bridge.to_channel(program_of(modes, *commands))
+    assert_same_channel(sf_bridge.to_channel(path, **options), expected)
+
+
+@pytest.mark.parametrize("language", SAMPLES)
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
+        lambda text: text.encode("utf-16-le"),
+        lambda text: text.encode("utf-32"),
+        lambda text: text.encode("cp1252"),
+        lambda text: text.replace("\n", "\r"),
+        lambda text: text.replace("\n", "    \n\n").replace(" |", "\t\xa0|"),
+        lambda text: text.replace("    ", "  ").replace(", ", ",").rstrip(),
+    ],
+)
+def test_however_a_file_is_saved(language, saved, write):
+    for suffix in (language, language.upper(), "txt"):
+        assert_reads_as(str(write(f"gate.{suffix}", saved(SAMPLES[language]))), 2, *SAMPLE)
+
+
+def test_blackbird_as_its_own_loader_reads_it(write):
+    text = """target gaussian (shots=10)
+float a = -0.2 + sin(pi / 5) ** 2 / 3
+int last = 3
+complex array U[2, 2] =
+    0.6, 0.0+0.8j
+    0.0+0.8j, 0.6
+float array angles =
+    0.1, 0.2, 0.7
+Squeezed(r=a, p=2 * {phase}) | 2
+for int i in [0, 2]
+    BSgate(angles[i], phi=-a) | (i, i + 1)
+    Fourier | i
+Interferometer(U, mesh="rectangular") | 3, last - 2
+MeasureP | 2
+Xgate(sqrt(2) * q2 - 1e-1) | 0
+ThermalLossChannel(0.9, 1) | 5
+"""
+    path = write("all.xbb", HEADER + text)
+    expected = sf_bridge.to_channel(sf.load(path), args={"phase": 0.3})
+    assert expected.T.shape == (10, 10)
+    assert_same_channel(sf_bridge.to_channel(path, args={"phase": 0.3}), expected)
+
+
+def test_blackbird_templates(write):
+    text = """float array A =
+    {a}, 0.2, {b}
+float array S[2, 2] =
+    {S}
+Dgate(A[1], A[2]) | 0
+Rgate(sqrt({q_angle}) * A[0]) | 0
+GaussianTransform(S) | 0
+"""
+    args = {"a": 0.5, "b": 0.7, "q_angle": 4, "S": [[1, 0], [2, 1]]}
+    commands = (ops.Dgate(0.2, 0.7), 0), (ops.Rgate(1), 0), (ops.Pgate(2), 0)
+    assert_reads_as(write("a.xbb", HEADER + text), 1, *commands, args=args)
+
+
+def test_blackbird_subroutines_move_modes_and_outcomes(write):
+    write("mix.xbb", "name Mix\nversion 1.0\nBSgate(0.3, 0.2) | [8, 1]\n")
+    inner = 'include "mix.xbb"\nMix | [0, 1]\nMeasureX | 0\nXgate(q0 + {extra}) | 1\n'
+    write("tap.xbb", "name Tap\nversion 1.0\n" + inner)
+    text = 'include "tap.xbb"\nTap(extra=0.5) | [1, 2]\nTap(extra=2 * q1) | [2, 0]\n'
+    program = sf.Program(3)
+    with program.context as q:
+        for source, target, extra in ((q[1], q[2], 0.5), (q[2], q[0], 2 * q[1].par)):
+            ops.BSgate(0.3, 0.2) | (target, source)
+            ops.MeasureX | source
+            ops.Xgate(source.par + extra) | target
+    channel = sf_bridge.to_channel(write("main.xbb", HEADER + text))
+    assert_same_channel(channel, sf_bridge.to_channel(program))
+
+
+def test_xir_definitions_inverses_and_arithmetic(write):
+    write("library.xir", "gate Turn(angle): Rgate(angle / 2) | [0]; Fouriergate | [0]; end;")
+    text = """use library;
+options: cutoff_dim: 5; end;
+constants: r: 0.2; end;
+gate Sgate(r, phi) [0];
+gate Pair(x, y) [a, b]:
+    Sgate(x, -pi / 3) | [b];
+    inv Turn(y - (x + 1)) | [a];
+    CXgate(s: 0.5) | [a, b];
+end;
+inv Pair(r, free) | [2, 0];
+inv inv Pair(y: -sin(r), x: 1 / (2 * pi)) | [0..2];
+inv Interferometer([[0, 1j], [1, 0]], triangular) | [1, 2];
+"""
+
+    def pair(x, y, a, b):
+        turn = [(ops.Fourier.H, a), (ops.Rgate((x + 1 - y) / 2), a)]
+        return [(ops.Sgate(x, -math.pi / 3), b), *turn, (ops.CXgate(0.5), (a, b))]
+
+    commands = [(op.H, modes) for op, modes in reversed(pair(0.2, 0.9, 2, 0))]
+    commands += pair(1 / (2 * math.pi), -math.sin(0.2), 0, 1)
+    commands.append((ops.Interferometer(np.array([[0, 1], [-1j, 0]])), (1, 2)))
+    assert_reads_as(write("main.xir", text), 3, *commands, args={"free": 0.9})
+
+
+@pytest.mark.parametrize(("ir", "suffix"), [("blackbird", "xbb"), ("xir", "xir")])
+def test_files_that_strawberry_fields_saves(ir, suffix, tmp_path):
+    program = sf.Program(2, name="saved")
+    with program.context as q:
+        ops.GKP([0.3, 0.4], 0.1) | q[0]
+        (ancilla,) = ops.New()
+        ops.Fouriergate() | q[0]
+        ops.Sgate(2 * program.params("r_saved")) | ancilla
+        ops.Interferometer(np.array([[0.6, 0.8j], [0.8j, 0.6]])) | (q[0], ancilla)
+        ops.GraphEmbed(np.array([[0.1, 1], [1, 0.3]])) | (q[0], q[1])
+        ops.MSgate(0.2, 0.1, 1.0, 0.9) | q[0]
+        ops.MeasureHomodyne(0.3) | ancilla
+        ops.Zgate(-0.5 * ancilla.par) | q[0]
+        ops.Del | q[1]
+    path, args = tmp_path / f"saved.{suffix}", {"r_saved": 0.2}
+    sf.save(str(path), program, ir=ir)
+    expected = sf_bridge.to_channel(program, args=args)
+    assert_same_channel(sf_bridge.to_channel(path, args=args), expected)
+
+
+def test_hbar_of_a_file(write):
+    body = "float array V =\n\t2, 0\n\t0, 3\nGaussian(V, r=[1, 2]) | 1\nXgate(1) | 0\n"
+    channel = sf_bridge.to_channel(write("a.xbb", HEADER + body), hbar=4)
+    np.testing.assert_allclose(channel.d, [0.5, 0.5, 0, 1])
+    np.testing.assert_allclose(channel.N.diagonal(), [0, 0.5, 0, 0.75])
+    declared = write("b.xbb", HEADER + "target gaussian (hbar=4)\n" + body)
+    assert_same_channel(sf_bridge.to_channel(declared), channel)
+    with pytest.raises(ValueError, match=r"line 3 .* hbar=4 against 1"):
+        sf_bridge.to_channel(declared, hbar=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("options: loss: 0.1; end;", "option loss=0.1"), ("use <xc/x8>;", "library xc/x8")],
+)
+def test_what_has_no_effect_is_announced(text, message, write):
+    with pytest.warns(UserWarning, match=message):
+        channel = sf_bridge.to_channel(write("a.xir", text + "Rgate(1) | [0];"))
+    assert_same_channel(channel, gkp.Rotation(1))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no operation"),
+        ("\n# comment\nSgate(0.1 | 0", r"line 5 of .*a\.xbb is not valid Blackbird"),
+        ("Sgate(0,5) | 0", "decimals with a point"),
+        ("Vgate(0.1) | 0", "Vgate on mode 0 at line 3 .* not Gaussian"),
+        ("sgate(0.1) | 0", "no such operation; did you mean Sgate"),
+        ("Sgate(0.1, angle=2) | 0", r"'angle'; its arguments are \(r, phi=0.0\)"),
+        ("Sgate(r=0.1, r=2) | 0", "r is given twice"),
+        ("Sgate | 0", "missing a required argument"),
+        ("Fouriergate(0.3) | 0", "too many"),
+        ("Sgate(0.1) | [0, 1]", "number of modes must be 1; got 2"),
+        ("GKP() | [0, 1]", "number of modes must be 1; got 2"),
+        ("BSgate() | [1, 1]", "distinct"),
+        ("Rgate(1) | -1", "integers from 0"),
+        ("Rgate(1) | 0.5", "integers from 0"),
+        ("Rgate(1) | 1000000000", "integers from 0"),
+        ("Del | 0\nRgate(1) | 0", "line 4 .* deleted"),
+        ("Rgate(1) | 0\nNew | 0", "not in use"),
+        ("Sgate({r}) | 0", "Sgate on mode 0 at line 3 .* 'r' is unbound"),
+        ("Sgate(r) | 0", "r is not defined"),
+        ("Sgate(1 / 0) | 0", "no finite value"),
+        ("Sgate(sqrt(-1)) | 0", "no finite value"),
+        ("Sgate(9 ** 9 ** 9) | 0", "no finite value"),
+        ("Sgate(-2 ** 2) | 0", "ambiguous"),
+        ('Sgate("0.1") | 0', "r must be one number"),
+        ("int n = 2.5", "not of the type int"),
+        ("float q1 = 2.5", "reserved"),
+        ("float array A =\n\t1, 2, 3\n\t4", "rows of equal length"),
+        ("float array A[2, 2] =\n\t1, 2", r"shape \(2, 2\)"),
+        ("float array A =\n\t1, 2\nRgate(A[2]) | 0", "index"),
+        ("for int i in 0:1000000000000\n\tRgate(1) | 0", "at most 200,000 operations"),
+        ("for int i in 0:2\n    Rgate(1) | 0\n  Rgate(1) | 0", "line 5 .* indented"),
+        ("MeasureHomodyne(0, select=0.5) | 1", "post-selection"),
+        ("type tdm (temporal_modes=2)\nRgate(1) | 0", "time-domain"),
+        ('include "a.xbb"\nRgate(1) | 0', "includes itself"),
+    ],
+)
+def test_faulty_blackbird(text, message, write):
+    with pytest.raises(ValueError, match=message):
+        sf_bridge.to_channel(write("a.xbb", HEADER + text))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Rgate(1) | [0];\nRgate(1) | [0]", r"line 2 of .*a\.xir is not valid XIR"),
+        ("\nctrl [1] Xgate(1) | [0];", "Xgate on mode 0 at line 2 .* ctrl .* CXgate"),
+        ("inv LossChannel(0.5) | [0];", "only gates have an inverse"),
+        ("Rgate(1) | [a];", "wire labels"),
+        ("Rgate(f(1)) | [0];", "function f is unknown"),
+        ("Rgate(theta) | [0];", "'theta' is unbound"),
+        ("gate A: A | [0]; end; A | [0];", "defined by itself"),
+        ("gate A: Fourier | [0]; end; gate A: Fourier | [0]; end;", "A is given twice"),
+        ("gate A [a]: Fourier | [b]; end;", "declare its wire b"),
+        ("gate A(x): Rgate(x) | [0]; end; A(1, 2) | [0];", r"arguments must be \(x\)"),
+        ("gate A: Fourier | [0]; end; A | [0, 1];", "needs 1 distinct wires"),
+        ("gate A: Kgate(1) | [0]; end;\nA | [3];", "Kgate on mode 3 at line 1 .* from line 2"),
+        ("options: _type_: tdm; end; Fourier | [0];", "time-domain"),
+        ("out samples(shots) [0]; samples(shots: 5) | [0];", "samples .* no such operation"),
+    ],
+)
+def test_faulty_xir(text, message, write):
+    with pytest.raises(ValueError, match=message):
+        sf_bridge.to_channel(write("a.xir", text))
+
+
+def test_files_that_are_no_program(write, tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"absent\.xbb.*give the path"):
+        sf_bridge.to_channel(tmp_path / "absent.xbb")
+    with pytest.raises(FileNotFoundError, match=r"line 1 .*absent\.xir"):
+        sf_bridge.to_channel(write("a.xir", "use absent.xir;"))
+    for name, text, message in [
+        ("a.xbb", "", "empty"),
+        ("a.xbb", "Rgate(1) | 0", "starts with the lines 'name"),
+        ("a.xir", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
+        ("a.py", "import strawberryfields", "neither"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            sf_bridge.to_channel(write(name, text))
