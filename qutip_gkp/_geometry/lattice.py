@@ -141,6 +141,42 @@ def ellipsoid_count(upper: Floats, radii2: Floats) -> Floats:
     return counts
 
 
+class Ellipsoids:
+    """The sets |basis (z − centre)|² ≤ radius² for a stack of bases, reduced once for all."""
+
+    def __init__(self, bases: Floats) -> None:
+        self.rank = bases.shape[-1]
+        self.change = reduce_bases(bases).astype(float) if self.rank > 1 else None
+        self.upper = triangular(bases if self.change is None else bases @ self.change)
+
+    def count(self, radii2: Floats) -> Floats:
+        return ellipsoid_count(self.upper, radii2)
+
+    def points(
+        self, which: Ints, radii2: Floats, centres: Floats | None = None, chunk: int = 1 << 16
+    ) -> Iterator[Points]:
+        """The points of ellipsoids ``which``; without centres, one of each pair ±z."""
+        half = centres is None
+        if centres is None:
+            centres = np.zeros((len(which), self.rank))
+        elif self.change is not None:
+            centres = np.linalg.solve(self.change[which], centres[..., None])[..., 0]
+        for found in ellipsoid_points(self.upper[which], centres, radii2, half=half, chunk=chunk):
+            if self.change is not None:
+                restored = apply_each(self.change, which[found.owner], found.coordinates)
+                found = found._replace(coordinates=restored)
+            yield found
+
+
+def apply_each(matrices: Floats, owner: Ints, vectors: Floats) -> Floats:
+    """``matrices[owner[i]] @ vectors[i]`` for each i."""
+    if len(matrices) == 1:
+        return vectors @ matrices[0].T
+    if vectors.shape[1] == 1:
+        return matrices[:, :, 0].take(owner, axis=0) * vectors
+    return np.asarray(np.einsum("tij,tj->ti", matrices.take(owner, axis=0), vectors))
+
+
 def components(linked: Bools) -> list[list[int]]:
     """The connected components of the graph with this adjacency matrix, each in order."""
     label = list(range(len(linked)))

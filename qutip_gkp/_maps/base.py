@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import qutip
@@ -265,6 +265,9 @@ class FockMap(OscillatorMap):
         count = len(self.operators)
         kind = f"{count} Kraus operators" if count > 1 else self.operators[0].type
         return f"<{kind} at cutoff {' × '.join(map(str, self.cutoffs))}>"
+
+
+NoiseLike: TypeAlias = OscillatorMap | qutip.Qobj | Sequence[qutip.Qobj] | None
 
 
 def as_map(name: str, value: object) -> OscillatorMap:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qutip_gkp._geometry.symplectic import quadratures
-from qutip_gkp._types import Floats
+from qutip_gkp._types import Array, Floats
 
 
 class GaussianStep(NamedTuple):
@@ -60,12 +60,14 @@ class GaussianStep(NamedTuple):
         count = len(self.shift) // 2
         if self.base.shape[0] != self.base.shape[1] or self.shift[[mode, mode + count]].any():
             return False
-        generator = np.zeros_like(self.base)
-        generator[mode, mode + count], generator[mode + count, mode] = -1, 1
-        return all(
-            np.abs(part @ generator - generator @ part).max() <= 1e-15 * np.abs(part).max()
-            for part in (self.matrix, self.noise)
-        )
+        pair = [mode, mode + count]
+        for part in (self.matrix, self.noise):
+            (a, b), (c, d) = part[np.ix_(pair, pair)].tolist()
+            coupling = np.abs(part[pair]) + np.abs(part[:, pair].T)
+            coupling[:, pair] = 0
+            if max(abs(a - d), abs(b + c), coupling.max()) > 1e-15 * max(abs(a), abs(b)):
+                return False
+        return True
 
 
 def rotation_step(angles: Floats) -> GaussianStep:
@@ -95,26 +97,56 @@ Step = GaussianStep | EnvelopeStep | DephasingStep
 
 
 def merged(steps: Sequence[Step]) -> list[Step]:
-    """The same map in the fewest steps: every dephasing left costs one more integral."""
+    """The same map in the fewest steps, since every dephasing left costs one more integral.
+
+    Dephasing moves as late as it commutes, which joins it to its like and lets envelopes pass.
+    """
     result: list[Step] = []
-    open_dephasing: dict[int, int] = {}
+    waiting: dict[int, DephasingStep] = {}
     for step in steps:
         if isinstance(step, DephasingStep):
-            if step.mode in open_dephasing:
-                earlier = result[open_dephasing[step.mode]]
-                assert isinstance(earlier, DephasingStep)
-                total = earlier.variance + step.variance
-                result[open_dephasing[step.mode]] = earlier._replace(variance=total)
-            elif step.variance > 0:
-                open_dephasing[step.mode] = len(result)
-                result.append(step)
+            earlier = waiting[step.mode].variance if step.mode in waiting else 0.0
+            if step.variance > 0:
+                waiting[step.mode] = step._replace(variance=step.variance + earlier)
             continue
         if isinstance(step, GaussianStep):
-            open_dephasing = {
-                mode: at for mode, at in open_dephasing.items() if step.commutes_with_rotation(mode)
-            }
-            if result and isinstance(result[-1], GaussianStep):
-                result[-1] = step.after(result[-1])
-                continue
-        result.append(step)
+            stopped = [mode for mode in waiting if not step.commutes_with_rotation(mode)]
+            result += [waiting.pop(mode) for mode in stopped]
+        last = result[-1] if result else None
+        if isinstance(step, GaussianStep) and isinstance(last, GaussianStep):
+            result[-1] = step.after(last)
+        elif isinstance(step, EnvelopeStep) and isinstance(last, EnvelopeStep):
+            result[-1] = EnvelopeStep(last.exponents + step.exponents)
+        else:
+            result.append(step)
+    return [*result, *waiting.values()]
+
+
+def signature(steps: Sequence[Step]) -> tuple[object, ...]:
+    """Equal for lists of steps that can be stacked."""
+    return tuple(
+        step[:2] if isinstance(step, DephasingStep) else (type(step), step[0].shape)
+        for step in steps
+    )
+
+
+def stacked(lists: Sequence[Sequence[Step]]) -> list[Step]:
+    """Lists of steps with one signature, as one list with a leading batch axis."""
+    result: list[Step] = []
+    for column in zip(*lists, strict=True):
+        arrays = [np.array(field) for field in zip(*column, strict=True)]
+        if isinstance(column[0], DephasingStep):
+            result.append(column[0]._replace(variance=arrays[-1]))
+        else:
+            result.append(type(column[0])(*arrays))
     return result
+
+
+def taken(steps: Sequence[Step], index: Array | slice) -> list[Step]:
+    """Part of a batch."""
+    return [
+        step._replace(variance=step.variance[index])
+        if isinstance(step, DephasingStep)
+        else type(step)(*(field[index] for field in step))
+        for step in steps
+    ]
