@@ -1,0 +1,136 @@
+"""Gaussian integrals over the cell of a block, as products over its uncorrelated factors."""
+
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from qutip_gkp._engines.blocks import Block
+from qutip_gkp._engines.coordinates import ROUNDING
+from qutip_gkp._errors import TooLargeError
+from qutip_gkp._geometry.factor import product_pieces
+from qutip_gkp._geometry.gaussian_interval import interval_integral
+from qutip_gkp._geometry.gaussian_polygon import polygon_integral
+from qutip_gkp._geometry.gaussian_polytope import polytope_integral
+from qutip_gkp._geometry.lattice import components
+from qutip_gkp._geometry.polytope import Polytope
+from qutip_gkp._types import Complexes, Floats, Ints
+
+_MAX_RANK = 6
+
+
+class _Part(NamedTuple):
+    """Factors that the Gaussian correlates, multiplied out."""
+
+    axes: Ints
+    pieces: list[Polytope]
+
+
+@lru_cache(maxsize=64)
+def _parts(block: Block, pattern: bytes) -> list[_Part]:
+    rank = len(block.outputs)
+    linked = np.frombuffer(pattern, dtype=bool).reshape(rank, rank)
+    between = np.array([[linked[a, b].any() for b in block.spans] for a in block.spans])
+    parts = []
+    for members in components(between):
+        axes = np.concatenate([np.arange(rank)[block.spans[member]] for member in members])
+        if len(axes) > _MAX_RANK:
+            raise TooLargeError(
+                f"code is too large: the noise and the cell couple {len(axes)} quadratures, and "
+                f"the limit is {_MAX_RANK}. Try method='sampling' for ideal codewords under "
+                "Gaussian displacements"
+            )
+        parts.append(_Part(axes, product_pieces([block.factors[at].shape for at in members])))
+    return parts
+
+
+class WhitenedCell:
+    """The cell in coordinates where the Gaussian of each kernel is the standard normal."""
+
+    def __init__(self, block: Block, whiten: Floats) -> None:
+        self.whiten = whiten
+        pattern = b"\1"
+        if whiten.shape[-1] > 1:
+            sizes = np.abs(whiten)
+            pattern = (sizes > ROUNDING * sizes.max(axis=2, keepdims=True)).any(axis=0).tobytes()
+        self.parts = _parts(block, pattern)
+        self.is_planar = all(len(part.axes) <= 2 for part in self.parts)
+        self.chunk = 1 << (16 if all(len(part.axes) == 1 for part in self.parts) else 12)
+
+    @property
+    def seconds_per_term(self) -> float:
+        def cost(piece: Polytope) -> float:
+            rank = piece.vertices.shape[1]
+            if rank <= 2:
+                return 5e-7 if rank == 1 else 2.5e-6 * len(piece.vertices)
+            return 3e-4 + 5e-6 * sum(map(len, piece.incidences))
+
+        return sum(cost(piece) for part in self.parts for piece in part.pieces)
+
+    def _matrices(self, part: _Part) -> Floats:
+        if len(self.parts) == 1:
+            return self.whiten
+        return self.whiten[:, part.axes[:, None], part.axes]
+
+    def least_distance2(self, kernel: Ints, offsets: Floats) -> Floats:
+        """A lower bound on the squared distance from the origin to each moved cell."""
+        total = np.zeros(len(kernel))
+        for part in self.parts:
+            matrices, moved = self._matrices(part), offsets[:, part.axes]
+            gaps = [_least_distance(piece, matrices, kernel, moved) for piece in part.pieces]
+            total += np.maximum(reduce(np.minimum, gaps), 0.0) ** 2
+        return total
+
+    def integral(
+        self, kernel: Ints, offsets: Floats, waves: Floats, depth: Floats
+    ) -> tuple[Complexes, Floats]:
+        """Mantissa and exponent of ∫ φ(z) exp(i waves·z) dz over each moved cell."""
+        results = []
+        for part in self.parts:
+            arguments = self._matrices(part), kernel, offsets[:, part.axes], waves[:, part.axes]
+            results.append(reduce(_add, (_integral(x, *arguments, depth) for x in part.pieces)))
+        return reduce(lambda a, b: (a[0] * b[0], a[1] + b[1]), results)
+
+
+def _add(a: tuple[Complexes, Floats], b: tuple[Complexes, Floats]) -> tuple[Complexes, Floats]:
+    exponent = np.maximum(a[1], b[1])
+    return a[0] * np.exp(a[1] - exponent) + b[0] * np.exp(b[1] - exponent), exponent
+
+
+def _interval(piece: Polytope, matrices: Floats, kernel: Ints, offsets: Floats) -> list[Floats]:
+    scale = matrices[:, 0, 0][kernel]
+    return [scale * end + offsets[:, 0] for end in piece.vertices[:, 0].tolist()]
+
+
+def _least_distance(piece: Polytope, matrices: Floats, kernel: Ints, offsets: Floats) -> Floats:
+    """The farthest of the planes that support the piece: its facets, and one facing its middle."""
+    if offsets.shape[1] == 1:
+        low, high = _interval(piece, matrices, kernel, offsets)
+        return np.maximum(low, -high)
+    normals = piece.normals @ np.linalg.inv(matrices)
+    lengths = np.linalg.norm(normals, axis=2)
+    beyond = (-(normals[kernel] @ offsets[..., None])[..., 0] - piece.offsets) / lengths[kernel]
+    corners = (piece.vertices @ matrices.mT)[kernel] + offsets[:, None, :]
+    middle = corners.mean(axis=1)
+    facing = (corners @ middle[..., None]).min(axis=(1, 2))
+    facing /= np.maximum(np.linalg.norm(middle, axis=1), 1e-300)
+    return np.asarray(np.maximum(beyond.max(axis=1), facing))
+
+
+def _integral(
+    piece: Polytope, matrices: Floats, kernel: Ints, offsets: Floats, waves: Floats, depth: Floats
+) -> tuple[Complexes, Floats]:
+    if offsets.shape[1] == 1:
+        low, high = _interval(piece, matrices, kernel, offsets)
+        return interval_integral(low, high, waves[:, 0])
+    if offsets.shape[1] == 2:
+        plane = np.array([1, 1j])
+        corners = (piece.vertices @ matrices.mT @ plane)[kernel] + (offsets @ plane)[:, None]
+        return polygon_integral(corners, waves @ plane, depth)
+    mantissa, exponent = np.zeros(len(kernel), dtype=complex), np.zeros(len(kernel))
+    for index in np.unique(kernel):
+        own = kernel == index
+        mantissa[own], exponent[own] = polytope_integral(
+            piece, matrices[index], offsets[own], waves[own], depth[own]
+        )
+    return mantissa, exponent

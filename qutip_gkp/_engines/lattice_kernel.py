@@ -1,0 +1,85 @@
+"""A kernel as a classical Gaussian process on lattice coordinates, which both series sum."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qutip_gkp._engines.coordinates import ROUNDING
+from qutip_gkp._engines.frame import Frame
+from qutip_gkp._maps.kernel import Kernel
+from qutip_gkp._types import Array, Bools, Floats
+
+# The spread that stands in for the infinite one of an ideal codeword beside finite ones.
+IDEAL_SPREAD = 1e6
+
+
+class LatticeKernel(NamedTuple):
+    """y ~ Normal(centre, root rootᵀ) moves to x = matrix y + Normal(shift, noise).
+
+    Every field has one leading batch axis.
+    """
+
+    matrix: Floats
+    drift: Floats
+    """matrix − I, free of the rounding of I; without a frame, the distance from integers."""
+    noise: Floats
+    shift: Floats
+    centre: Floats
+    root: Floats
+    unbounded: Floats
+    """Columns: the directions in which y is ideal, and spreads without bound."""
+    rounded: Bools
+    """Whether ``drift`` holds a difference of large numbers after all."""
+
+    def taken(self, index: Array | slice) -> "LatticeKernel":
+        return self._make(field[index] for field in self)
+
+
+class Spread(NamedTuple):
+    """The weight of a kernel as a Gaussian in quadrature units."""
+
+    centre: Floats
+    root: Floats
+    unbounded: Floats
+    log_mass: Floats
+
+
+def spread_of(kernel: Kernel) -> Spread:
+    """A direction with no envelope is a zero column of ``root``, a unit one of ``unbounded``."""
+    precision = kernel.precision
+    values = precision.diagonal(axis1=-2, axis2=-1)
+    if np.count_nonzero(precision) == np.count_nonzero(values):
+        vectors = np.eye(values.shape[-1])
+        bounded = values > 0
+    else:
+        values, vectors = np.linalg.eigh(precision)
+        bounded = values > ROUNDING * values[..., -1:]
+    values = np.where(bounded, values, 1.0)
+    root = vectors * (bounded / np.sqrt(values))[..., None, :]
+    pulled = root.mT @ kernel.pull[..., None]
+    log_mass = kernel.log_weight + (pulled[..., 0] ** 2 - np.log(values)).sum(axis=-1) / 2
+    return Spread((root @ pulled)[..., 0], root, vectors * ~bounded[..., None, :], log_mass)
+
+
+def on_lattice(kernel: Kernel, spread: Spread, frame: Frame) -> LatticeKernel:
+    channel, out = kernel.channel, frame.decoder.inverse
+    base = out @ channel.base @ frame.basis
+    whole = np.rint(base) if frame.matrix is None else np.eye(len(out))
+    residue = base - whole
+    residue *= np.abs(residue) > ROUNDING * frame.skew
+    drift = residue + out @ channel.drift @ frame.basis
+    matrix = whole + drift
+    shift, centre = channel.shift @ out.T, spread.centre @ frame.inverse.T
+    if frame.offset is not None:
+        shift, centre = shift + matrix @ frame.offset, centre - frame.offset
+    unbounded = frame.inverse @ spread.unbounded
+    if unbounded.any() and np.abs(drift @ unbounded).max() > 1e-12 * frame.skew:
+        raise ValueError(
+            "db must be finite for this noise; got ideal codewords (db=inf), which have infinitely "
+            "many photons and take only maps whose T is a symmetry of the lattice, such as "
+            "displacements and Clifford gates, but not loss, dephasing or other rotations"
+        )
+    rounded = residue.any(axis=(-2, -1)) | np.zeros(len(drift), dtype=bool)
+    noise = out @ channel.noise @ out.T
+    root = frame.inverse @ spread.root
+    return LatticeKernel(matrix, drift, noise, shift, centre, root, unbounded, rounded)

@@ -1,0 +1,174 @@
+"""The terms of the series in one block of coordinates.
+
+With w = x − y the displacement that the kernel causes, the term of the lattice vectors s and t
+is the mean of exp(−2πi y·η) over the event that w lies in the cell moved by (s + t)/2, where η
+holds the wave numbers of s − t. Given w, y is Gaussian, so the term is a Gaussian weight in η
+times the integral of a real Gaussian with a linear phase over the cell.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qutip_gkp._engines.blocks import Block
+from qutip_gkp._engines.cell_integral import WhitenedCell
+from qutip_gkp._engines.lattice_kernel import IDEAL_SPREAD, LatticeKernel
+from qutip_gkp._engines.residues import SeriesTable, residue_index
+from qutip_gkp._geometry.lattice import Ellipsoids, apply_each
+from qutip_gkp._types import Complexes, Floats, Ints
+
+# Ideal codewords without noise have a delta function for w; it gets this variance.
+_NARROWEST = 1e-24
+# No integral is asked for more digits than a float has.
+_FULL_DEPTH = 38.0
+NEVER = 1e13
+"""For ideal codewords, a probability below exp(−NEVER) is that of a delta function: zero."""
+
+
+class Terms(NamedTuple):
+    """One of each pair of conjugate terms, as mantissa × exp(exponent)."""
+
+    owner: Ints
+    slot: Ints
+    mantissa: Complexes
+    exponent: Floats
+    enumerated: Ints
+    """The owners of all terms looked at, by which the truncation error scales."""
+    contested: Ints
+    """The owner of each cell that the Gaussian reaches at all."""
+
+
+class SeriesBlock:
+    """The series of one block, for a batch of kernels."""
+
+    def __init__(self, block: Block, kernel: LatticeKernel) -> None:
+        self.block = block
+        index, rank = block.outputs, len(block.outputs)
+        drift = kernel.drift[:, index[:, None], index]
+        root, unbounded = kernel.root[:, index], kernel.unbounded[:, index]
+        centre = kernel.centre[:, index]
+        noise = block.to_cell @ kernel.noise[:, index[:, None], index] @ block.to_cell.T
+        self.ideal = bool(unbounded.any())
+        if self.ideal:
+            noise = noise + np.eye(rank) * (1e-14 * np.abs(noise) + _NARROWEST)
+        spread = block.to_cell @ drift @ root
+        self.variance = spread @ spread.mT + noise
+        whiten = _whitening(self.variance)
+        self.cell = WhitenedCell(block, whiten)
+        self.grid = whiten @ block.to_cell
+        self.mean = (drift @ centre[..., None])[..., 0] + kernel.shift[:, index]
+
+        explained = whiten @ spread
+        turns = -2 * math.pi / block.out_moduli
+        self.waves = explained @ root.mT * turns
+        self.phases = (centre * turns)[:, None, :]
+        if rank == 1:
+            left = root * np.sqrt(noise / self.variance)
+        else:
+            signal = _whitening(noise) @ spread
+            left = root @ _whitening(np.eye(root.shape[-1]) + signal.mT @ signal).mT
+        if self.ideal:
+            stand_in = np.where(root.any(axis=(1, 2)), IDEAL_SPREAD, 1e20)[:, None, None]
+            left = np.concatenate([left, stand_in * unbounded], axis=-1)
+        self.weights = Ellipsoids(left.mT * (turns / math.sqrt(2)))
+
+        self.reference = self._nearest_error()
+        steepness = np.abs(self.grid).sum(axis=2).max(axis=1)
+        self.sharpness = steepness * (1 + np.abs(self.mean).max(axis=1)) + 1 / steepness
+        if kernel.rounded.any():
+            slack = np.abs(root).max(axis=(1, 2)) * np.abs(explained).max(axis=(1, 2)) * steepness
+            self.sharpness += kernel.rounded * slack * steepness / 2
+
+    def _nearest_error(self) -> Floats:
+        """h²/2 such that a logical error has at least the probability of a normal tail beyond h.
+
+        No decoder tells apart two Gaussians one logical vector apart better than that.
+        """
+        vectors, logical = self.grid, self.block.out_moduli[None, :] > 1
+        if len(self.block.outputs) > 1:
+            change = Ellipsoids(self.grid).change
+            assert change is not None
+            vectors, logical = (
+                vectors @ change,
+                (change % self.block.out_moduli[:, None]).any(axis=1),
+            )
+        return np.asarray(
+            np.where(logical, (vectors * vectors).sum(axis=1), np.inf).min(axis=1) / 8
+        )
+
+    def _cells(self, budget: Floats) -> Ellipsoids:
+        """Unit ellipsoids around every s + t whose cell is within the budget of the mean."""
+        squares = self.block.bounds[1]
+        reach = 2 * budget[:, None, None] * self.variance
+        if len(squares) == 1:
+            return Ellipsoids(self.block.to_cell / 2 / (np.sqrt(reach) + math.sqrt(squares[0])))
+        balance = np.sqrt(np.trace(reach, axis1=1, axis2=2) / squares.sum())[:, None, None]
+        balance = np.maximum(balance, 1e-3)
+        around = (1 + 1 / balance) * reach + (1 + balance) * np.diag(squares)
+        return Ellipsoids(_whitening(around) @ self.block.to_cell / 2)
+
+    @cached_property
+    def _joint_share(self) -> float:
+        """The volume of a ball in 2k dimensions over that of two balls in k."""
+        rank = len(self.block.outputs)
+        return math.gamma(rank / 2 + 1) ** 2 / math.gamma(rank + 1)
+
+    def seconds(self, budget: Floats, used_share: float) -> Floats:
+        """A rough cost of `terms`, on a nominal core."""
+        cells = self._cells(budget).count(np.ones(len(budget)))
+        pairs = cells * (1 + self.weights.count(budget) * self._joint_share / 2)
+        return pairs * (1e-7 + used_share * self.cell.seconds_per_term)
+
+    def terms(self, table: SeriesTable, which: Ints, budget: Floats) -> Iterator[Terms]:
+        """The terms above exp(−budget) of the kernels ``which``; owners count within ``which``.
+
+        Cells with s = t that come up anyway are kept in full, however small: they cost little
+        and are the probabilities of the rarer errors.
+        """
+        moduli = self.block.out_moduli
+        size = math.prod(2 * moduli)
+        middle = 2 * (self.mean[which] - self.block.embedding @ self.block.bounds[0])
+        reference = np.minimum(self.reference[which], budget[which])
+        full_depth = np.minimum(budget[which] - reference + 8, _FULL_DEPTH)
+        for cells in self._cells(budget).points(
+            which, np.full(len(which), 1 + 1e-9), middle, 1 << 14
+        ):
+            kernel = which[cells.owner]
+            offsets = apply_each(self.grid, kernel, cells.coordinates / 2 - self.mean[kernel])
+            decay = self.cell.least_distance2(kernel, offsets) / 2
+            room = budget[kernel] - decay
+            diagonal = ~(cells.coordinates % 2).any(axis=1)
+            contested = cells.owner[diagonal & (decay < NEVER)]
+            radii2 = np.where(diagonal & self.cell.is_planar, np.maximum(room, 0.0), room)
+            rows = residue_index(cells.coordinates, moduli) * size
+            for pairs in self.weights.points(kernel, radii2, chunk=self.cell.chunk):
+                slot = table.slot[rows[pairs.owner] + residue_index(pairs.coordinates, moduli)]
+                enumerated = cells.owner[pairs.owner]
+                kept = np.flatnonzero(slot >= 0)
+                cell, numbers, weight = (
+                    pairs.owner[kept],
+                    pairs.coordinates[kept],
+                    pairs.norm2[kept],
+                )
+                owner, still = enumerated[kept], weight == 0
+                depth = np.maximum(room[cell] - weight, np.where(still, full_depth[owner], 3.0))
+                mantissa, exponent = self.cell.integral(
+                    kernel[cell],
+                    offsets[cell],
+                    apply_each(self.waves, kernel[cell], numbers),
+                    np.minimum(depth, _FULL_DEPTH),
+                )
+                if self.phases.any():
+                    mantissa *= np.exp(1j * apply_each(self.phases, kernel[cell], numbers)[:, 0])
+                mantissa[still] /= 2  # each is its own conjugate
+                yield Terms(owner, slot[kept], mantissa, exponent - weight, enumerated, contested)
+
+
+def _whitening(covariances: Floats) -> Floats:
+    """The lower triangular W with W C Wᵀ = I."""
+    if covariances.shape[-1] == 1:
+        return np.asarray(covariances**-0.5)
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(covariances)))
