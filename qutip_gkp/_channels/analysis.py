@@ -1,0 +1,156 @@
+"""The result of `analyze`."""
+
+import html
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import qutip
+
+from qutip_gkp._channels import lowdin, process
+from qutip_gkp._channels.errors import refuse_dense
+from qutip_gkp._channels.process import Piece
+from qutip_gkp._errors import TooLargeError
+from qutip_gkp._paulis import class_labels, logical_dims
+from qutip_gkp._types import Floats
+
+_MAX_LABELS = 4**10
+_SHOWN = 16
+
+
+def as_qobj(superoperator: Any, in_dims: tuple[int, ...], out_dims: tuple[int, ...]) -> qutip.Qobj:
+    dims = [[logical_dims(out_dims)] * 2, [logical_dims(in_dims)] * 2]
+    return qutip.Qobj(superoperator, dims=dims, superrep="super", dtype="dense")
+
+
+def channel_of(
+    pieces: Sequence[Piece], in_dims: tuple[int, ...], out_dims: tuple[int, ...]
+) -> qutip.Qobj:
+    refuse_dense(max(math.prod(in_dims), math.prod(out_dims)), "the channel as a Qobj")
+    with np.errstate(under="ignore"):
+        superoperator = process.joined(pieces) if pieces else np.ones((1, 1, 1), dtype=complex)
+        if any(piece.matrix is not None and piece.log_error[0] > -32 for piece in pieces):
+            superoperator = lowdin.physical(superoperator)
+    return as_qobj(superoperator[0], in_dims, out_dims)
+
+
+def scientific(log10: float, digits: int = 7) -> str:
+    """10^log10 in the style of 2.010361e-412, beyond the range of floats too."""
+    if log10 == -math.inf:
+        return "0"
+    mantissa, carry = f"{10 ** (log10 % 1):.{digits - 1}e}".split("e")
+    return f"{mantissa}e{math.floor(log10) + int(carry):+03d}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """A logical channel with its figures of merit, as `analyze` returns it.
+
+    Attributes
+    ----------
+    log10_infidelity : float
+        log₁₀ of the average gate infidelity, right also where a float underflows.
+    relative_error : float
+        An estimate from above of the infidelity's relative error; for sampling, one standard
+        error. The channel's entries and the Pauli probabilities have the same absolute error.
+    method : str
+        The engine that ran: ``"series"``, ``"fourier"``, ``"fock"`` or ``"sampling"``.
+
+    Examples
+    --------
+    >>> import qutip_gkp as gkp
+    >>> result = gkp.analyze(gkp.square(), gkp.Loss(0.04), db=10)
+    >>> f"{result.infidelity:.4e}", f"{result.pauli_probabilities['X']:.2e}", result.method
+    ('1.1739e-03', '8.80e-04', 'series')
+    """
+
+    log10_infidelity: float
+    relative_error: float
+    method: str
+    _pieces: tuple[Piece, ...] = field(kw_only=True)
+    _errors: tuple[Piece, ...] = field(kw_only=True)
+    _dims: tuple[tuple[int, ...], tuple[int, ...]] = field(kw_only=True)
+
+    @property
+    def infidelity(self) -> float:
+        """1 − ∫dψ ⟨ψ|U† Λ(ψ) U|ψ⟩ for the target U; 0.0 below about 1e-308."""
+        return float(10.0**self.log10_infidelity)
+
+    @property
+    def channel(self) -> qutip.Qobj:
+        """The CPTP superoperator Λ, as `logical_channel` returns it."""
+        return channel_of(self._pieces, *self._dims)
+
+    @property
+    def pauli_probabilities(self) -> dict[str, float]:
+        """The diagonal of the process matrix of E in Λ = E ∘ target, by label.
+
+        Qubit labels read like ``"IZ"``, first qubit first. With larger qudits they name XᵃZᵇ on
+        each, with spaces between: ``"X2Z I"``.
+        """
+        with np.errstate(under="ignore"):
+            values = np.exp(self._log_probabilities).tolist()
+        return dict(sorted(zip(class_labels(self._dims[1]), values, strict=True)))
+
+    @cached_property
+    def _log_probabilities(self) -> Floats:
+        count = math.prod(self._dims[1]) ** 2
+        if count > _MAX_LABELS:
+            raise TooLargeError(
+                f"code is too large: pauli_probabilities lists at most {_MAX_LABELS} Paulis; "
+                f"got about 1e{math.log10(count):.0f}. Analyse independent modes one by one"
+            )
+        total, modes = np.zeros(()), []
+        for piece in self._errors:
+            logs = np.where(
+                piece.diagonal > 1e-280, process.log(piece.diagonal), piece.log_diagonal
+            )
+            total = np.add.outer(total, logs.reshape([d * d for d in piece.dims if d > 1]))
+            modes += [mode for mode, d in piece.out_modes.items() if d > 1]
+        return np.minimum(total.transpose(np.argsort(modes).tolist()).ravel(), 0.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as plain values for JSON, with None for an infinite one.
+
+        Examples
+        --------
+        >>> import qutip_gkp as gkp
+        >>> list(gkp.analyze(gkp.square(), db=10).to_dict())
+        ['infidelity', 'log10_infidelity', 'relative_error', 'method', 'pauli_probabilities']
+        """
+        figures = {
+            "infidelity": self.infidelity,
+            "log10_infidelity": self.log10_infidelity,
+            "relative_error": self.relative_error,
+        }
+        finite = {name: value if math.isfinite(value) else None for name, value in figures.items()}
+        return {**finite, "method": self.method, "pauli_probabilities": self.pauli_probabilities}
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [
+            ("infidelity", scientific(self.log10_infidelity)),
+            ("relative error", f"{self.relative_error:.1e}"),
+            ("method", self.method),
+        ]
+        if math.prod(self._dims[1]) ** 2 > _MAX_LABELS:
+            return rows
+        labels, logs = class_labels(self._dims[1]), self._log_probabilities
+        likeliest = np.argsort(-logs, kind="stable")[:_SHOWN].tolist()
+        for index in sorted(likeliest, key=labels.__getitem__):
+            rows.append((f"P({labels[index]})", scientific(logs[index] / math.log(10))))
+        if len(labels) > _SHOWN:
+            rows.append(("…", f"{len(labels) - _SHOWN} less likely Paulis"))
+        return rows
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        width = max(len(name) for name, _ in rows)
+        return "\n".join(f"{name:<{width}}  {value}" for name, value in rows)
+
+    def _repr_html_(self) -> str:
+        cells = (map(html.escape, row) for row in self._rows())
+        body = "".join("<tr><th>{}</th><td>{}</td></tr>".format(*row) for row in cells)
+        return f"<table>{body}</table>"

@@ -1,0 +1,77 @@
+"""The checked arguments that every channel call shares."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qutip_gkp import _checks
+from qutip_gkp._codes.code import Code, as_code
+from qutip_gkp._errors import TooLargeError
+from qutip_gkp._maps.base import OscillatorMap, Placement, as_map, steps_of
+from qutip_gkp._maps.steps import EnvelopeStep, Step
+from qutip_gkp._paulis import logical_dims
+from qutip_gkp._types import Complexes, Floats
+
+METHODS = ("auto", "series", "fourier", "fock", "sampling")
+MAX_MODES = 128
+
+
+def checked_code(name: str, value: object) -> Code:
+    code = as_code(name, value)
+    if len(code.dims) > MAX_MODES:
+        raise TooLargeError(f"{name} must have at most {MAX_MODES} modes; got {len(code.dims)}")
+    return code
+
+
+def checked_codes(code: object, decoder: object) -> tuple[Code, Code]:
+    checked = checked_code("code", code)
+    return checked, checked if decoder is None else checked_code("decoder", decoder)
+
+
+def checked_rtol(rtol: object) -> float:
+    return _checks.real("rtol", rtol, 0, 1, above_low=True)
+
+
+class Noise(NamedTuple):
+    map: OscillatorMap
+    placements: list[Placement]
+
+    def steps(self, exponents: Floats) -> list[Step]:
+        """The envelope of the codewords, then the noise."""
+        return [EnvelopeStep(exponents), *steps_of(self.placements)]
+
+
+def checked_noise(noise: object, code: Code, decoder: Code) -> Noise:
+    checked = as_map("noise", noise)
+    placements, outputs = checked._placements(len(code.dims))
+    if outputs != len(decoder.dims):
+        raise ValueError(
+            f"decoder must have the {outputs} mode(s) that the noise leaves; got "
+            f"{'the code itself, with ' if decoder is code else ''}{len(decoder.dims)}"
+        )
+    return Noise(checked, placements)
+
+
+def checked_target(target: object, code: Code, decoder: Code) -> Complexes | None:
+    """The target as a unitary matrix; None for the identity."""
+    size = math.prod(code.dims)
+    if math.prod(decoder.dims) != size:
+        raise ValueError(
+            f"decoder must have the code's logical dimension, {size}, for an infidelity; got dims "
+            f"{decoder.dims}. logical_channel gives the channel itself"
+        )
+    if target is None:
+        return None
+    matrix = _checks.array("target", target, 2, allow_complex=True)
+    wanted = [logical_dims(decoder.dims), logical_dims(code.dims)]
+    given = getattr(target, "dims", wanted)
+    if matrix.shape != (size, size) or given not in (wanted, [[size], [size]]):
+        came = f"dims {given}" if hasattr(target, "dims") else f"shape {matrix.shape}"
+        raise ValueError(f"target must be a unitary with dims {wanted}; got {came}")
+    excess = matrix.conj().T @ matrix - np.eye(size)
+    if np.abs(excess).max() > 1e-8:
+        raise ValueError(
+            f"target must be unitary to 1e-8; got |U†U − I| up to {np.abs(excess).max():.3g}"
+        )
+    return np.asarray(matrix - matrix @ excess / 2)

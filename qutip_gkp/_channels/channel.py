@@ -1,0 +1,203 @@
+"""`logical_channel` and `analyze`."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import qutip
+from numpy.typing import ArrayLike
+
+from qutip_gkp import _checks
+from qutip_gkp._channels import arguments, errors
+from qutip_gkp._channels.analysis import Analysis, channel_of, scientific
+from qutip_gkp._channels.process import Piece
+from qutip_gkp._channels.solver import Request, solve
+from qutip_gkp._codes.code import Code
+from qutip_gkp._errors import warn_accuracy
+from qutip_gkp._maps.base import NoiseLike
+from qutip_gkp._maps.steps import stacked
+from qutip_gkp._types import Complexes
+
+_ADVICE = {
+    "series": "Rounding limits the series here; ask for a larger rtol",
+    "fourier": "The Fourier sum's accuracy is absolute; try method='series' or a larger rtol",
+    "fock": "Raise the cutoff, or ask for a larger rtol",
+    "sampling": "That is one standard error; raise shots, or ask for a larger rtol",
+}
+
+
+def logical_channel(
+    code: Code,
+    noise: NoiseLike = None,
+    *,
+    db: ArrayLike | None = None,
+    delta: ArrayLike | None = None,
+    decoder: Code | None = None,
+    method: str = "auto",
+    rtol: float = 1e-6,
+    cutoff: int | tuple[int, ...] | None = None,
+    shots: int | None = None,
+    seed: int | np.random.Generator | None = None,
+) -> qutip.Qobj:
+    """The channel that oscillator noise causes on the logical qudits of a GKP code.
+
+    Λ(ρ) = tr_S 𝒩(V ρ V†), where V encodes into the orthonormalised codewords exp(−Δ²n̂)|μ̄⟩ and
+    the partial trace tr_S is a round of ideal error correction over the decoder's cell.
+
+    Parameters
+    ----------
+    code : Code
+    noise : oscillator map, Qobj or list of Qobj, optional
+        The map 𝒩. A one-mode map acts on every mode unless it is placed with ``.on``.
+    db, delta : float, or one for each mode
+        Exactly one of them: the envelope Δ, or −10 log₁₀ Δ². ``db=math.inf`` is ideal.
+    decoder : Code, optional
+        The code that reads out; by default ``code``.
+    method : {"auto", "series", "fourier", "fock", "sampling"}
+    rtol : float
+        The relative error wanted in the infidelity. The entries get that absolute error.
+    cutoff : int or tuple of int, optional
+        The Fock levels per mode, for ``method="fock"``; chosen from ``rtol`` by default.
+    shots, seed : int, optional
+        For ``method="sampling"``: 100,000 shots by default, and a seed or NumPy generator.
+
+    Returns
+    -------
+    qutip.Qobj
+        A dense CPTP superoperator with the logical dims; qunaught modes are left out.
+
+    Warns
+    -----
+    AccuracyWarning
+        If ``rtol`` was missed; it says what was reached.
+
+    Examples
+    --------
+    >>> import qutip, qutip_gkp as gkp
+    >>> channel = gkp.logical_channel(gkp.square(), gkp.Loss(0.04), db=10)
+    >>> channel.dims, bool(channel.iscptp)
+    ([[[2], [2]], [[2], [2]]], True)
+    >>> print(f"{1 - qutip.average_gate_fidelity(channel):.4e}")
+    1.1739e-03
+    """
+    code, decoder = arguments.checked_codes(code, decoder)
+    errors.refuse_dense(max(math.prod(code.dims), math.prod(decoder.dims)), "the channel as a Qobj")
+    options = _Options.checked(method, rtol, cutoff, shots, seed)
+    with np.errstate(under="ignore"):
+        pieces = _pieces(code, decoder, noise, db, delta, options, None)
+    # Without a target the error counts against the likeliest Pauli, or against 1 if there is none.
+    if math.prod(code.dims) == math.prod(decoder.dims):
+        _report(errors.infidelity([errors.aligned(x) for x in pieces], 1), pieces, options.rtol)
+    elif (error := sum(math.exp(piece.log_error[0]) for piece in pieces)) > options.rtol:
+        warn_accuracy(f"the channel's entries have an error of {error:.1e}, above rtol={rtol:g}")
+    return channel_of(pieces, code.dims, decoder.dims)
+
+
+def analyze(
+    code: Code,
+    noise: NoiseLike = None,
+    *,
+    db: ArrayLike | None = None,
+    delta: ArrayLike | None = None,
+    decoder: Code | None = None,
+    method: str = "auto",
+    rtol: float = 1e-6,
+    cutoff: int | tuple[int, ...] | None = None,
+    shots: int | None = None,
+    seed: int | np.random.Generator | None = None,
+    target: qutip.Qobj | ArrayLike | None = None,
+) -> Analysis:
+    """The logical channel with its infidelity, error estimate and Pauli probabilities.
+
+    The average gate infidelity is D/(D + 1) Σ_{P ≠ I} p_P, from the diagonal of the process
+    matrix. Unlike 1 − F from the ``Qobj``, it keeps its relative accuracy however small it is.
+
+    Parameters
+    ----------
+    target : unitary Qobj, optional
+        The logical gate that ``noise`` is meant to apply; the identity by default. The other
+        parameters are those of `logical_channel`.
+
+    Returns
+    -------
+    Analysis
+
+    Examples
+    --------
+    >>> import math, qutip, qutip_gkp as gkp
+    >>> round(gkp.analyze(gkp.square(), db=30.8).log10_infidelity, 2)
+    -411.7
+    >>> gate = gkp.Rotation(math.pi / 2)
+    >>> result = gkp.analyze(gkp.square(), gate, db=8, target=qutip.gates.hadamard_transform())
+    >>> print(f"{result.infidelity:.4e}")
+    2.1037e-03
+    """
+    code, decoder = arguments.checked_codes(code, decoder)
+    options = _Options.checked(method, rtol, cutoff, shots, seed)
+    gate = arguments.checked_target(target, code, decoder)
+    with np.errstate(under="ignore"):
+        pieces = _pieces(code, decoder, noise, db, delta, options, gate)
+        against_target = errors.error_pieces(pieces, gate)
+        infidelity = errors.infidelity(against_target, 1)
+    _report(infidelity, pieces, options.rtol)
+    return Analysis(
+        float(infidelity.log_value[0]) / math.log(10),
+        float(infidelity.relative_error[0]),
+        _method(pieces),
+        _pieces=tuple(pieces),
+        _errors=tuple(against_target),
+        _dims=(code.dims, decoder.dims),
+    )
+
+
+class _Options(NamedTuple):
+    method: str
+    rtol: float
+    cutoff: Any
+    shots: Any
+    seed: Any
+
+    @classmethod
+    def checked(
+        cls, method: object, rtol: object, cutoff: Any, shots: Any, seed: Any
+    ) -> "_Options":
+        chosen = _checks.choice("method", method, arguments.METHODS)
+        for name, value, owner in (
+            ("cutoff", cutoff, "fock"),
+            ("shots", shots, "sampling"),
+            ("seed", seed, "sampling"),
+        ):
+            if value is not None and chosen != owner and (chosen, owner) != ("auto", "fock"):
+                raise ValueError(f"{name} needs method={owner!r}; got it with method={chosen!r}")
+        return cls(chosen, arguments.checked_rtol(rtol), cutoff, shots, seed)
+
+
+def _pieces(
+    code: Code,
+    decoder: Code,
+    noise: object,
+    db: object,
+    delta: object,
+    options: _Options,
+    target: Complexes | None,
+) -> list[Piece]:
+    checked = arguments.checked_noise(noise, code, decoder)
+    exponents = _checks.envelope_exponents(db, delta, len(code.dims))
+    request = Request(options.method, options.rtol, tight=True)
+    return next(solve(code, decoder, stacked([checked.steps(exponents)]), 1, request))[1]
+
+
+def _method(pieces: list[Piece]) -> str:
+    """The least accurate engine that took part."""
+    return max((piece.method for piece in pieces), key=list(_ADVICE).index, default="series")
+
+
+def _report(infidelity: errors.Infidelity, pieces: list[Piece], rtol: float) -> None:
+    reached = infidelity.relative_error[0]
+    if reached > rtol:
+        absolute = np.logaddexp.reduce([piece.log_error[0] for piece in pieces])
+        warn_accuracy(
+            f"the infidelity {scientific(infidelity.log_value[0] / math.log(10), 3)} has a "
+            f"relative error of {reached:.1e} (absolute {scientific(absolute / math.log(10), 2)}), "
+            f"above rtol={rtol:g}. {_ADVICE[_method(pieces)]}"
+        )
