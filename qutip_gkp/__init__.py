@@ -1,5 +1,7 @@
 """Logical channels of GKP codes at any photon number, as QuTiP superoperators."""
 
+from qutip_gkp._channels.analysis import Analysis
+from qutip_gkp._channels.channel import analyze, logical_channel
 from qutip_gkp._codes.code import Code
 from qutip_gkp._codes.constructions import tensor
 from qutip_gkp._codes.families import d4, hexagonal, rectangular, repetition, square, tesseract
@@ -22,6 +24,7 @@ __version__ = _VERSION
 __all__ = [
     "AccuracyWarning",
     "Amplifier",
+    "Analysis",
     "Cell",
     "Code",
     "Dephasing",
@@ -32,8 +35,10 @@ __all__ = [
     "Loss",
     "RandomDisplacement",
     "Rotation",
+    "analyze",
     "d4",
     "hexagonal",
+    "logical_channel",
     "rectangular",
     "repetition",
     "square",
