@@ -9,8 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qutip_gkp import _checks
+from qutip_gkp._codes.clifford import logical_gate
 from qutip_gkp._codes.distance import code_distance
+from qutip_gkp._codes.from_lattice import sigma_and_dims
 from qutip_gkp._codes.limits import MAX_DIMENSION, check_matrix_size
+from qutip_gkp._codes.separability import is_product
 from qutip_gkp._geometry.affine import affine_map
 from qutip_gkp._geometry.cell import Cell, Immutable, as_cell
 from qutip_gkp._geometry.combine import repeated, unrepeated
@@ -18,6 +21,7 @@ from qutip_gkp._geometry.factor import array_key
 from qutip_gkp._geometry.overlap import THIN
 from qutip_gkp._geometry.symplectic import symplectic_matrix
 from qutip_gkp._geometry.tiling import log_volume, overlapping_translate
+from qutip_gkp._maps.gaussian import GaussianChannel, GaussianUnitary
 from qutip_gkp._types import Floats
 
 
@@ -74,6 +78,21 @@ class Code(Immutable):
         code = object.__new__(cls)
         code._fill(sigma, dims, cell)
         return code
+
+    @classmethod
+    def from_lattice(cls, rows: ArrayLike) -> "Code":
+        """The code whose stabilizer lattice these 2n rows generate, in W's units.
+
+        Rows in standard form, √d_J Σ_J, are kept. Otherwise the integer symplectic normal form
+        picks the generators, with each dimension dividing the one before. Those generators are
+        +1 on the code space, and a given row may then be −1.
+
+        Examples
+        --------
+        >>> Code.from_lattice([[1, 1, 0, 0], [0, 1, 1, 0], [0, 0, 1, 1], [0, 0, 0, 2]]).dims
+        (2, 1)
+        """
+        return cls._of(*sigma_and_dims(rows))
 
     def _tiling(self, given: object) -> Cell:
         cell = as_cell("cell", given)
@@ -191,6 +210,45 @@ class Code(Immutable):
                 "np.sqrt(code.dims * 2)).T))"
             )
         return self._resized(mode, d, Cell._of(factors))
+
+    def clifford(self, gate: str | ArrayLike, *qubits: int) -> GaussianUnitary | GaussianChannel:
+        """The Gaussian unitary Σ N Σ⁻¹ of the logical Clifford gate with P(s) ↦ P(N s).
+
+        A gate that displaces comes as a noiseless `GaussianChannel`. The Paulis do, and so does
+        any N that would flip the sign of a stabilizer.
+
+        Parameters
+        ----------
+        gate : str or array_like
+            "X", "Y", "Z", "H", "S", "CZ", "CNOT" (control first) or "SWAP", or an integral
+            symplectic N on ``qubits``, on all logical qubits or on all modes.
+        *qubits : int
+            Indices that skip qunaught modes. They may be left out if the gate takes every qubit.
+
+        Examples
+        --------
+        >>> Code([[2, 0], [0, 0.5]], 2).clifford("S")
+        GaussianUnitary(S=[[1.0, 0.0], [0.25, 1.0]])
+        """
+        return logical_gate(self.sigma, self.dims, gate, qubits)
+
+    def is_tensor_product(self, gate: Any, *qubits: int) -> bool:
+        """Whether a gate is (logical operator) ⊗ (stabilizer operator), and so adds no errors.
+
+        That holds when the gate maps the cell onto itself, up to moving parts of it by
+        stabilizers. ``gate`` is a Gaussian unitary map, or a name with qubits as in `clifford`.
+
+        Examples
+        --------
+        >>> code = Code([[1, 0], [0, 1]], 2)
+        >>> code.is_tensor_product("H"), code.is_tensor_product("S")
+        (True, False)
+        """
+        if isinstance(gate, str):
+            gate = self.clifford(gate, *qubits)
+        elif qubits:
+            raise ValueError(f"qubits go with a gate's name; place a map with .on(); got {qubits}")
+        return is_product(self._dual_basis, self.dims, self.cell, gate)
 
     def _resized(self, mode: int, d: int, cell: Cell) -> "Code":
         sigma = self.sigma.copy()

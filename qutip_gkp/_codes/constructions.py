@@ -1,11 +1,15 @@
 """Codes made from other codes."""
 
+import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
+from qutip_gkp import _checks
 from qutip_gkp._codes.code import Code, as_code
 from qutip_gkp._codes.limits import check_mode_count
+from qutip_gkp._codes.stabilizers import encoder, parsed
 from qutip_gkp._geometry.cell import Cell
 from qutip_gkp._geometry.combine import in_order
 from qutip_gkp._geometry.factor import Factor, consecutive
@@ -46,3 +50,47 @@ def _tensor(codes: tuple[Code, ...]) -> Code:
         for factor in code.cell._factors
     )
     return Code._of(sigma, dims, Cell._of(in_order(*factors)))
+
+
+def concatenate(inner: Code, stabilizers: Sequence[str]) -> Code:
+    """A qubit stabilizer code on top of GKP qubits, decoded as one lattice by its Voronoi cell.
+
+    The logical qubits come first in ``dims``, and each independent stabilizer adds a qunaught.
+    The logical Paulis are a choice made here, to be read from ``sigma``; for a CSS code X̄ is
+    made of Xs and Z̄ of Zs.
+
+    Parameters
+    ----------
+    inner : Code
+        A code of one qubit, used for every letter, or a code with one qubit for each letter.
+    stabilizers : sequence of str
+        Commuting strings of I, X, Y and Z, where Y = iXZ, each with an optional sign. The code
+        space is their +1 eigenspace. Products of earlier ones may be included.
+
+    Examples
+    --------
+    >>> import math, qutip_gkp as gkp
+    >>> five = concatenate(gkp.hexagonal(), ["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
+    >>> five.dims, round(five.distance * math.sqrt(2 * math.pi), 4)
+    ((2, 1, 1, 1, 1), 3.2989)
+    """
+    inner = as_code("inner", inner)
+    strings, rows = parsed(stabilizers)
+    count = rows.shape[1] // 2
+    if max(inner.dims) != 2 or inner.dims.count(2) not in (1, count):
+        raise ValueError(
+            f"inner must encode one qubit, or {count}, one for each letter of the stabilizers; "
+            f"got dims {_checks.shown(inner.dims)}"
+        )
+    base = tensor(*[inner.with_cell(None)] * (count // inner.dims.count(2)))
+    action, ancillas = encoder(strings, rows)
+    modes, qubits = len(base.dims), np.flatnonzero(np.array(base.dims) == 2)
+    sigma, axes = base.sigma.copy(), quadratures(qubits.tolist(), modes)
+    sigma[:, axes] = sigma[:, axes] @ action
+    # Unfolding each ancilla makes its Z̄ a stabilizer.
+    sigma[:, qubits[ancillas]] *= math.sqrt(2)
+    sigma[:, qubits[ancillas] + modes] /= math.sqrt(2)
+    logical = np.delete(qubits, ancillas).tolist()
+    order = logical + [mode for mode in range(modes) if mode not in logical]
+    dims = (2,) * len(logical) + (1,) * (modes - len(logical))
+    return Code._of(sigma[:, quadratures(order, modes)], dims)

@@ -24,7 +24,7 @@ from qutip_gkp._geometry.lattice import components
 from qutip_gkp._geometry.overlap import THIN, check_pair_count, intersection, overlapping
 from qutip_gkp._geometry.polytope import MAX_DIMENSION, Polytope, convex_hull, rounded_frame
 from qutip_gkp._geometry.voronoi import orthonormal_span
-from qutip_gkp._types import Floats
+from qutip_gkp._types import Array, Floats
 
 Factors = tuple[Factor, ...]
 _ZERO = 1e-13
@@ -46,7 +46,7 @@ def factorised(pieces: Sequence[Polytope], embedding: Floats) -> Factors:
     groups = components(needs.T @ needs)
     if len(groups) == 1 and size > 1:
         return (Factor(embedding, Pieces(pieces)),)
-    edges = np.linalg.inv(whole.normals[chosen])
+    edges: Array = np.linalg.inv(whole.normals[chosen])
     spans = sorted((orthonormal_span(edges[:, group]) for group in groups), key=leading_axis)
     local = np.linalg.solve(np.hstack(spans), whole.vertices.T).T
     cuts = np.cumsum([span.shape[1] for span in spans])[:-1]
@@ -105,7 +105,7 @@ def same_factor(a: Factor, b: Factor, tolerance: float = 1e-12) -> bool:
 
 def pieces_in(frame: Floats, factors: Sequence[Factor]) -> list[Polytope]:
     """The pieces of a product of factors, in the coordinates of a frame with their span."""
-    change = np.linalg.lstsq(frame, frame_of(factors))[0]
+    change: Array = np.linalg.lstsq(frame, frame_of(factors))[0]
     return [piece.transformed(change) for piece in product_pieces([x.shape for x in factors])]
 
 

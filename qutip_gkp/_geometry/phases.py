@@ -64,7 +64,9 @@ class MeanPhase:
         self._levels = measure(vertices, normals, polytope.touching, polytope.face_lattice)
         size = len(vertices)
         ones = np.ones(size, dtype=np.int64)
-        self._simplices = [_Simplices(np.arange(size)[:, None], ones * 1.0, np.arange(size), ones)]
+        self._simplices = [
+            _Simplices(np.arange(size)[:, None], np.ones(size), np.arange(size), ones)
+        ]
 
         opposites = _opposite_faces(polytope, vertices)
         kept, slots, signs = zip(*map(_halved, opposites), strict=True)

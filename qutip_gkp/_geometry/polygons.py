@@ -1,5 +1,6 @@
 """Non-convex polygons: from an outline to convex pieces, and back."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -87,7 +88,7 @@ def _joined(triangles: list[list[int]], points: Floats) -> list[list[int]]:
 def distinct(points: Floats) -> list[int]:
     """For each point, the first one that coincides with it."""
     local = rounded_frame(points)[2]
-    return [min(near) for near in KDTree(local).query_ball_point(local, _SAME_POINT)]
+    return [min(near) for near in KDTree(local).query_ball_tree(KDTree(local), _SAME_POINT)]
 
 
 def outline(pieces: Sequence[Polytope]) -> Floats:
@@ -107,7 +108,7 @@ def outline(pieces: Sequence[Polytope]) -> Floats:
             on = np.abs(cross(edge, arms)) < _SAME_POINT * np.linalg.norm(edge)
             on &= (along >= 0) & (along <= (edge * edge).sum())
             stops = corners[on][np.argsort(along[on])].tolist()
-            edges.update(zip(stops, stops[1:], strict=False))
+            edges.update(itertools.pairwise(stops))
     onward: dict[int, list[int]] = {}
     for a, b in sorted(edges - {(b, a) for a, b in edges}):
         onward.setdefault(a, []).append(b)

@@ -214,7 +214,7 @@ def _assembled(points: Floats, normals: Floats, offsets: Floats) -> Polytope:
         facets = _largest_rows(gaps < tolerance)
         if len(facets) > _MAX_FACETS:
             raise _too_many_facets(len(facets))
-        corners = _largest_rows(gaps[facets].T < tolerance)
+        corners = _largest_rows((gaps[facets] < tolerance).T)
         touching = gaps[np.ix_(facets, corners)] < tolerance
         lattice = face_lattice(touching, size)
         if not is_consistent(lattice, len(corners)):

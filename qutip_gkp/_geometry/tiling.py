@@ -10,7 +10,7 @@ from qutip_gkp._geometry.factor import Factor, Voronoi, axes_of, frame_of, produ
 from qutip_gkp._geometry.lattice import components
 from qutip_gkp._geometry.overlap import THIN, lattice_overlaps
 from qutip_gkp._geometry.voronoi import reduction
-from qutip_gkp._types import Bools, Floats, Ints
+from qutip_gkp._types import Array, Bools, Floats, Ints
 
 
 class Block(NamedTuple):
@@ -27,7 +27,7 @@ class Block(NamedTuple):
     """The block's one shape, if it is the Voronoi cell of `basis`."""
 
 
-def whole_numbers(values: Floats) -> Ints | None:
+def whole_numbers(values: Array) -> Ints | None:
     """The integers that these values are, if they are."""
     rounded = np.rint(values)
     is_whole = (np.abs(values - rounded) <= THIN + 1e-14 * np.abs(rounded).max()).all()
@@ -45,8 +45,8 @@ def blocks(factors: Sequence[Factor], basis: Floats, links: Bools | None = None)
 
     Coordinates that share a column of ``links`` stay in one block.
     """
-    inverse, axes = np.linalg.inv(frame_of(factors)), axes_of(factors)
-    local = inverse @ basis
+    inverse: Array = np.linalg.inv(frame_of(factors))
+    local, axes = inverse @ basis, axes_of(factors)
     own = None if links is not None else _own_blocks(factors, inverse, local)
     if own is not None:
         return own

@@ -36,7 +36,7 @@ def reduction(basis: Floats) -> Ints:
     for group in _orthogonal_groups(basis, 0 * lengths):
         if len(group) > 1:
             ordered = np.array(group)[np.argsort(lengths[group], kind="stable")]
-            change[np.ix_(ordered, group)] = reduce_bases(basis[:, ordered])
+            change[np.ix_(ordered.tolist(), group)] = reduce_bases(basis[:, ordered])
     return change
 
 
@@ -68,7 +68,8 @@ def _finest_split(basis: Floats) -> list[Ints]:
     if rank <= 2:
         return whole
     upper = triangular(basis)
-    pending, atoms = np.eye(rank), []
+    pending = np.eye(rank)
+    atoms: list[Floats] = []
     while len(pending):
         radii2 = np.square(pending @ upper.T).sum(axis=1) / 4
         if search_nodes(upper, radii2).sum() > _SPLITTING_NODES or len(atoms) > 20 * rank:

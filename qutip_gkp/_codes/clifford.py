@@ -1,0 +1,104 @@
+"""Logical Clifford gates as Gaussian unitaries."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qutip_gkp import _checks
+from qutip_gkp._geometry.polish import polished
+from qutip_gkp._geometry.symplectic import omega, quadratures, symplectic_matrix
+from qutip_gkp._geometry.tiling import whole_numbers
+from qutip_gkp._maps.gaussian import GaussianChannel, GaussianUnitary
+from qutip_gkp._types import Floats, Ints
+
+PAULIS = {"X": (1, 0), "Y": (1, 1), "Z": (0, 1)}
+# N, with A P(s) A† = P(N s) for s = (a₁…aₖ, b₁…bₖ).
+GATES = {
+    "H": np.array([[0, -1], [1, 0]]),
+    "S": np.array([[1, 0], [1, 1]]),
+    "CZ": np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 1, 1, 0], [1, 0, 0, 1]]),
+    "CNOT": np.array([[1, 0, 0, 0], [1, 1, 0, 0], [0, 0, 1, -1], [0, 0, 0, 1]]),
+    "SWAP": np.array([[0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0]]),
+}
+
+
+def logical_gate(
+    sigma: Floats, dims: tuple[int, ...], gate: object, qubits: Sequence[object]
+) -> GaussianUnitary | GaussianChannel:
+    size = len(sigma)
+    action, steps = np.eye(size), np.zeros(size)
+    if isinstance(gate, str):
+        name = _checks.choice("gate", gate.upper(), [*PAULIS, *GATES])
+        part = GATES.get(name, np.eye(2))
+        axes = _axes(dims, len(part) // 2, qubits, name)
+        steps[axes] = PAULIS.get(name, 0)
+    else:
+        name, part = "this matrix", _integral_symplectic(gate)
+        everywhere = len(part) == size and not qubits
+        axes = list(range(size)) if everywhere else _axes(dims, len(part) // 2, qubits, name)
+    action[np.ix_(axes, axes)] = part
+    roots = np.sqrt(dims + dims)
+    on_steps = whole_numbers(roots[:, None] * action / roots)
+    if on_steps is None or whole_numbers(action * roots / roots[:, None]) is None:
+        raise ValueError(
+            f"gate must preserve the lattice; got {name}, which mixes modes of different "
+            f"dimensions among {_checks.shown(dims)}"
+        )
+    shift = math.sqrt(2 * math.pi) * (sigma / roots) @ (steps + restoring_steps(on_steps, dims))
+    matrix = _conjugated(sigma, action)
+    if shift.any():
+        return GaussianChannel(matrix, np.zeros((size, size)), shift)
+    return GaussianUnitary(matrix)
+
+
+def restoring_steps(action: Ints, dims: tuple[int, ...]) -> Floats:
+    """The displacement, in dual basis vectors, that brings the code space back after a symmetry.
+
+    The symmetry takes dual coordinates s to ``action @ s``. It turns each stabilizer generator
+    into W(Σ n_J m_J), which is (−1)^(Σ d_j n_j n_{j+n}) on the code space. Half a step along the
+    image of the conjugate dual vector undoes a minus sign.
+    """
+    modes, moduli = len(dims), np.array(dims + dims, dtype=object)
+    odd = (action.astype(object) * moduli // moduli[:, None] % 2).astype(np.int64)
+    flipped = np.array(dims) @ (odd[:modes] * odd[modes:]) % 2
+    return np.asarray(action @ (omega(modes) @ flipped) / 2)
+
+
+def _conjugated(sigma: Floats, action: Floats) -> Floats:
+    """Σ N Σ⁻¹, exact on the modes that N leaves alone."""
+    identity = np.eye(len(sigma))
+    matrix = identity + sigma @ (action - identity) @ np.linalg.inv(sigma)
+    # Whole entries are kept whole, as the engines find blocks by their zeros.
+    whole = np.rint(matrix)
+    return polished(np.where(np.abs(matrix - whole) < 1e-15 * np.abs(matrix).max(), whole, matrix))
+
+
+def _integral_symplectic(gate: object) -> Ints:
+    if hasattr(gate, "_placements") or gate is None:
+        raise TypeError(
+            f"gate must be a name such as 'CZ' or an integral symplectic matrix; "
+            f"got {_checks.shown(gate)}"
+        )
+    given = _checks.array("gate", gate, 2)
+    whole = whole_numbers(given) if given.size else None
+    if whole is None:
+        raise ValueError(
+            "gate must be a symplectic matrix of integers, acting on the exponents "
+            f"(a₁…aₖ, b₁…bₖ) of ⊗ XᵃZᵇ; got {_checks.shown(given)}"
+        )
+    symplectic_matrix("gate", whole)
+    return whole
+
+
+def _axes(dims: tuple[int, ...], width: int, qubits: Sequence[object], name: str) -> list[int]:
+    """The quadratures of the modes that carry these logical qubits."""
+    logical = [mode for mode, d in enumerate(dims) if d > 1]
+    given = qubits or (range(width) if width == len(logical) else ())
+    if width > len(logical) or len(given) != width:
+        raise ValueError(
+            f"qubits must name {width} of the code's {len(logical)} logical qubit(s) for {name}; "
+            f"got {_checks.shown(tuple(qubits))}"
+        )
+    chosen = _checks.mode_indices("qubits", given, len(logical))
+    return quadratures([logical[qubit] for qubit in chosen], len(dims))
