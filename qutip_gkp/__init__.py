@@ -3,7 +3,7 @@
 from qutip_gkp._channels.analysis import Analysis
 from qutip_gkp._channels.channel import analyze, logical_channel
 from qutip_gkp._codes.code import Code
-from qutip_gkp._codes.constructions import tensor
+from qutip_gkp._codes.constructions import concatenate, tensor
 from qutip_gkp._codes.families import d4, hexagonal, rectangular, repetition, square, tesseract
 from qutip_gkp._errors import AccuracyWarning
 from qutip_gkp._family import VERSION as _VERSION
@@ -36,6 +36,7 @@ __all__ = [
     "RandomDisplacement",
     "Rotation",
     "analyze",
+    "concatenate",
     "d4",
     "hexagonal",
     "logical_channel",
