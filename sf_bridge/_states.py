@@ -1,0 +1,71 @@
+"""Decoding the states that the engines of Strawberry Fields return."""
+
+import math
+import reprlib
+from typing import Any
+
+import numpy as np
+import qutip
+
+import qutip_gkp as gkp
+from sf_bridge._codes import code_for
+from sf_bridge._sdk import sf
+
+
+def decode(state: Any, code: gkp.Code | None = None) -> qutip.Qobj:
+    """The logical density matrix tr_S ρ of a state of the gaussian, bosonic or fock engine.
+
+    ``state`` may also be the ``Result`` that holds it. It is read at its own ħ. ``code`` has one
+    mode for each mode of the state, and is made of square qubits by default.
+
+    Examples
+    --------
+    >>> import qutip, sf_bridge, strawberryfields as sf
+    >>> vacuum = sf.Engine("gaussian").run(sf.Program(1)).state
+    >>> round(qutip.expect(qutip.sigmaz(), sf_bridge.decode(vacuum)), 8)
+    0.58015709
+    """
+    state = state.state if isinstance(state, sf.Result) else state
+    kinds = sf.backends.states
+    if isinstance(state, kinds.BaseFockState):
+        convert = _fock
+    elif isinstance(state, kinds.BaseGaussianState):
+        convert = _gaussian
+    elif isinstance(state, kinds.BaseBosonicState):
+        convert = _bosonic
+    else:
+        advice = "; for a program, use logical_state" if isinstance(state, sf.Program) else ""
+        raise TypeError(
+            "state must come from the gaussian, bosonic or fock engine of Strawberry Fields; "
+            f"got {reprlib.repr(state)}{advice}"
+        )
+    if not state.num_modes:
+        raise ValueError("state must have at least one mode; got none")
+    return gkp.decode(code_for("code", code, state.num_modes, "the state"), convert(state))
+
+
+def _fock(state: Any) -> Any:
+    data, modes = np.asarray(state.data), state.num_modes
+    dims = [state.cutoff_dim] * modes
+    size = math.prod(dims)
+    # is_pure stays True for the reduced state of a pure one, so the axes decide.
+    if data.ndim == modes:
+        return qutip.Qobj(data.reshape(size, 1), dims=[dims, [1] * modes])
+    matrix = data.transpose(_grouped(modes)).reshape(size, size)
+    return qutip.Qobj(matrix, dims=[dims, dims])
+
+
+def _gaussian(state: Any) -> Any:
+    return gkp.GaussianState(state.means() / math.sqrt(state.hbar), state.cov() / state.hbar)
+
+
+def _bosonic(state: Any) -> Any:
+    order = _grouped(state.num_modes)
+    means = state.means()[:, order] / math.sqrt(state.hbar)
+    covariances = np.real_if_close(state.covs())[:, order][:, :, order] / state.hbar
+    return gkp.GaussianState(means, covariances, state.weights())
+
+
+def _grouped(modes: int) -> list[int]:
+    """The indices that turn (a₁, b₁, a₂, b₂, …) into (a₁, a₂, …, b₁, b₂, …)."""
+    return [*range(0, 2 * modes, 2), *range(1, 2 * modes, 2)]
