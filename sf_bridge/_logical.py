@@ -1,0 +1,183 @@
+"""The logical channel of a program, and the logical state that it puts out."""
+
+import functools
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import qutip
+from numpy.typing import ArrayLike
+
+import qutip_gkp as gkp
+from sf_bridge._channel import Conversion, convert
+from sf_bridge._circuit import warn
+from sf_bridge._codes import code_for, natural_decoder
+from sf_bridge._gkp_states import gkp_state
+from sf_bridge._sources import Args, Modes, Program, read
+
+_STATE_TOLERANCE = 1e-10
+
+
+def logical_channel(
+    program: Program,
+    code: gkp.Code | None = None,
+    *,
+    db: ArrayLike | None = None,
+    delta: ArrayLike | None = None,
+    decoder: gkp.Code | None = None,
+    args: Args = None,
+    inputs: Modes = None,
+    outputs: Modes = None,
+    hbar: float | None = None,
+    **options: Any,
+) -> qutip.Qobj:
+    """`qutip_gkp.logical_channel` with a program as the noise.
+
+    Parameters
+    ----------
+    program, args, inputs, outputs, hbar
+        As in `to_channel`.
+    code
+        The code on the inputs; by default a square qubit on each. A program of one mode acts on
+        every mode of a larger code.
+    db, delta
+        The envelope exp(−Δ²n̂), one value or one per input. ``GKP`` preparations give Δ² = ε
+        instead; their logical states play no part.
+    decoder
+        The code on the outputs. By default it is ``code`` or, where the number of modes changes,
+        the one-mode code that ``code`` is a product of.
+    **options
+        ``method``, ``rtol``, ``cutoff``, ``shots`` and ``seed``, passed on as they are.
+
+    Examples
+    --------
+    >>> import qutip, sf_bridge, strawberryfields as sf
+    >>> program = sf.Program(2)
+    >>> with program.context as q:
+    ...     _ = sf.ops.CZgate(1) | (q[0], q[1])
+    >>> channel = sf_bridge.logical_channel(program, db=10)
+    >>> print(f"{1 - qutip.average_gate_fidelity(channel, qutip.gates.cz_gate()):.3e}")
+    8.111e-03
+    """
+    conversion = convert(read(program, args, hbar), inputs, outputs)
+    return gkp.logical_channel(**_problem(conversion, code, db, delta, decoder), **options)
+
+
+def analyze(
+    program: Program,
+    code: gkp.Code | None = None,
+    *,
+    db: ArrayLike | None = None,
+    delta: ArrayLike | None = None,
+    decoder: gkp.Code | None = None,
+    target: qutip.Qobj | None = None,
+    args: Args = None,
+    inputs: Modes = None,
+    outputs: Modes = None,
+    hbar: float | None = None,
+    **options: Any,
+) -> gkp.Analysis:
+    """`qutip_gkp.analyze` with a program as the noise.
+
+    ``target`` is the logical unitary that the program should apply, by default the identity.
+    The other arguments are those of `logical_channel`.
+
+    Examples
+    --------
+    >>> import qutip, sf_bridge, strawberryfields as sf
+    >>> program = sf.Program(1)
+    >>> with program.context as q:
+    ...     _ = sf.ops.GKP(epsilon=0.1) | q[0]
+    ...     _ = sf.ops.Fouriergate() | q[0]
+    >>> print(f"{sf_bridge.analyze(program, target=qutip.gates.snot()).infidelity:.2e}")
+    9.77e-05
+    """
+    conversion = convert(read(program, args, hbar), inputs, outputs)
+    return gkp.analyze(**_problem(conversion, code, db, delta, decoder), target=target, **options)
+
+
+def logical_state(
+    program: Program,
+    *,
+    decoder: gkp.Code | None = None,
+    args: Args = None,
+    outputs: Modes = None,
+    hbar: float | None = None,
+) -> qutip.Qobj:
+    """The decoded output of a program with ``GKP`` preparations, without running it.
+
+    ``GKP([θ, φ], ε)`` is exp(−εn̂)(cos(θ/2)|0⟩ + exp(−iφ) sin(θ/2)|1⟩), normalised after the
+    superposition. The result is `decode` of the engine's state, averaged over any measurement
+    outcomes, with an absolute error below 1e-10. The arguments are those of `logical_channel`.
+
+    Examples
+    --------
+    >>> import math, qutip, sf_bridge, strawberryfields as sf
+    >>> program = sf.Program(1)
+    >>> with program.context as q:
+    ...     _ = sf.ops.GKP([math.pi / 2, math.pi / 2], 0.05) | q[0]
+    >>> round(qutip.expect(qutip.sigmay(), sf_bridge.logical_state(program)), 5)
+    -1.0
+    """
+    circuit = read(program, args, hbar)
+    if not any(instruction.name == "GKP" for instruction in circuit.instructions):
+        raise ValueError(
+            "program must prepare at least one mode with GKP; without one, use logical_channel, "
+            "or run the program and pass its state to decode"
+        )
+    conversion = convert(circuit, outputs=outputs)
+    channel = _absolutely_accurate(_problem(conversion, None, None, None, decoder))
+    kets = [gkp_state(x).orthonormal_ket() for x in conversion.preparations if x is not None]
+    ket = qutip.Qobj(functools.reduce(np.kron, kets), dims=[[2] * len(kets), [1] * len(kets)])
+    return channel(ket.proj())
+
+
+def _absolutely_accurate(problem: dict[str, Any]) -> qutip.Qobj:
+    """The logical channel, without warnings about the relative error of a tiny infidelity."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        channel = gkp.logical_channel(**problem, rtol=_STATE_TOLERANCE)
+    for warning in caught:
+        absolute = re.search(r"\(absolute ([-+.e\d]+)\)", str(warning.message))
+        if absolute is None:
+            warn(str(warning.message), warning.category)
+        elif float(absolute[1]) > _STATE_TOLERANCE:
+            warn(f"the logical state has an error of {absolute[1]}", gkp.AccuracyWarning)
+    return channel
+
+
+def _problem(
+    conversion: Conversion, code: Any, db: Any, delta: Any, decoder: Any
+) -> dict[str, Any]:
+    """The arguments for qutip_gkp, with the defaults that the program implies."""
+    channel, inputs, outputs, preparations = conversion
+    epsilons = [gkp_state(x).epsilon for x in preparations if x is not None]
+    on_every_mode = isinstance(code, gkp.Code) and len(inputs) == len(outputs) == 1
+    if not on_every_mode:
+        code = code_for("code", code, len(inputs), "the program's input")
+        if decoder is None:
+            decoder = natural_decoder(code, inputs, outputs)
+        decoder = code_for("decoder", decoder, len(outputs), "the program's output")
+    if db is None and delta is None:
+        if len(epsilons) < len(inputs):
+            raise ValueError(
+                "give exactly one of db and delta, by keyword, unless every input has a GKP "
+                f"preparation; got neither, and no GKP on mode {inputs[preparations.index(None)]}"
+            )
+        delta = np.sqrt(epsilons)
+    elif epsilons and (db is None or delta is None) and not _agrees(epsilons, db, delta):
+        warn(
+            f"{'db' if delta is None else 'delta'} replaces the epsilon of the program's GKP "
+            f"preparations, {epsilons}; leave it out to use those"
+        )
+    return {"code": code, "noise": channel, "db": db, "delta": delta, "decoder": decoder}
+
+
+def _agrees(epsilons: list[float], db: Any, delta: Any) -> bool:
+    try:
+        with np.errstate(all="ignore"):
+            given = np.square(delta) if db is None else 10 ** (-np.asarray(db) / 10)
+            return bool(np.allclose(given, epsilons, rtol=1e-9, atol=0))
+    except (TypeError, ValueError):
+        return False
