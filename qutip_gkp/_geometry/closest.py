@@ -7,10 +7,13 @@ from scipy.special import gammaln
 
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._geometry.lattice import Points, ellipsoid_points, triangular
+from qutip_gkp._geometry.trellis import Trellis, trellis_of
 from qutip_gkp._types import Floats, Ints
 
 MAX_NODES = 2e8
 _CHUNK_ENTRIES = 100_000
+# Trellis states that take about as long as one node of a search.
+_STATES_PER_NODE = 60
 
 
 def search_nodes(upper: Floats, radii2: Floats) -> Floats:
@@ -41,13 +44,14 @@ class ClosestPoints:
     """The closest points in the lattice of a reduced basis (columns).
 
     Rounding plane by plane gives a first answer. Unless that is provably the closest, a search
-    of the ball that it bounds finds the closest.
+    of the ball that it bounds finds the closest, or the lattice's trellis does if it has one.
     """
 
     def __init__(self, basis: Floats) -> None:
         self._upper = triangular(basis)
         self._inverse = np.linalg.inv(basis)
         self._certain2 = float(np.diagonal(self._upper).min()) ** 2 / 4
+        self._trellis = trellis_of(basis) if len(basis) > 2 else None
 
     def _rounded(self, targets: Floats) -> tuple[Floats, Floats]:
         """Plane-by-plane coordinates, and the targets' coordinates relative to them."""
@@ -62,10 +66,21 @@ class ClosestPoints:
     def _norms2(self, coordinates: Floats) -> Floats:
         return np.asarray(np.square(coordinates @ self._upper.T).sum(axis=1))
 
+    def _plan(self, norms2: Floats) -> tuple[float, Trellis | None]:
+        """The work for targets this far from their first answers, and the trellis if quicker."""
+        nodes = float(search_nodes(self._upper, norms2).sum())
+        if self._trellis is not None:
+            by_trellis = len(norms2) * (
+                self._trellis.size / _STATES_PER_NODE + len(self._upper) / 4
+            )
+            if by_trellis < nodes:
+                return by_trellis, self._trellis
+        return nodes, None
+
     def nodes(self, targets: Floats) -> float:
         """The estimated work for these targets."""
         norms2 = self._norms2(self._rounded(targets)[1])
-        return float(search_nodes(self._upper, norms2[norms2 > self._certain2]).sum())
+        return self._plan(norms2[norms2 > self._certain2])[0]
 
     def __call__(self, targets: Floats) -> Floats:
         """Whole-number coordinates of the closest point to each row of ``targets``."""
@@ -74,20 +89,26 @@ class ClosestPoints:
         unsure = np.flatnonzero(norms2 > self._certain2)
         if len(self._upper) == 1 or not unsure.size:
             return points
-        best = norms2[unsure]
-        nodes = search_nodes(self._upper, best).sum()
-        if nodes > MAX_NODES + 100 * best.size * len(self._upper):
+        nodes, trellis = self._plan(norms2[unsure])
+        if nodes > MAX_NODES + 100 * unsure.size * len(self._upper):
             raise TooLargeError(
                 f"finding closest points in a lattice of {len(self._upper)} dimensions would "
                 f"visit about {nodes:.1e} nodes, and the limit is {MAX_NODES:.0e}. "
                 "Try fewer points or a code with smaller blocks"
             )
-        steps = np.zeros((len(unsure), len(self._upper)))
-        for found in ball_points(self._upper, rest[unsure], best * (1 - 1e-14)):
+        if trellis is None:
+            points[unsure] += self._searched(rest[unsure], norms2[unsure])
+        else:
+            points[unsure] = np.rint(trellis(targets[unsure]) @ self._inverse.T)
+        return points
+
+    def _searched(self, centres: Floats, best: Floats) -> Floats:
+        """The point closest to each centre; the origin unless one is nearer than √best."""
+        points = np.zeros_like(centres)
+        for found in ball_points(self._upper, centres, best * (1 - 1e-14)):
             if len(found.owner):
                 least = least_per_owner(found.owner, found.norm2)
                 least = least[found.norm2[least] < best[found.owner[least]]]
                 best[found.owner[least]] = found.norm2[least]
-                steps[found.owner[least]] = found.coordinates[least]
-        points[unsure] += steps
+                points[found.owner[least]] = found.coordinates[least]
         return points

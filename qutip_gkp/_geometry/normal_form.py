@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qutip_gkp._geometry.voronoi import reduction
+from qutip_gkp._geometry.reduction import reduction
 from qutip_gkp._types import Array, Floats, Ints
 
 # Reducing the remaining vectors is slow, so it waits until they have grown this much.

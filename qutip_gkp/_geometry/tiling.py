@@ -9,7 +9,7 @@ import numpy as np
 from qutip_gkp._geometry.factor import Factor, Voronoi, axes_of, frame_of, product_pieces
 from qutip_gkp._geometry.lattice import components
 from qutip_gkp._geometry.overlap import THIN, lattice_overlaps
-from qutip_gkp._geometry.voronoi import reduction
+from qutip_gkp._geometry.reduction import reduction
 from qutip_gkp._types import Array, Bools, Floats, Ints
 
 

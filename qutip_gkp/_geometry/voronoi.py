@@ -6,7 +6,7 @@ import numpy as np
 
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._geometry.closest import ClosestPoints, ball_points, search_nodes
-from qutip_gkp._geometry.lattice import components, reduce_bases, triangular
+from qutip_gkp._geometry.lattice import reduce_bases, triangular
 from qutip_gkp._geometry.polytope import (
     MAX_DIMENSION,
     Polytope,
@@ -15,29 +15,11 @@ from qutip_gkp._geometry.polytope import (
     interval,
     polygon,
 )
+from qutip_gkp._geometry.reduction import RIGHT_ANGLE, orthogonal_groups, reduction
 from qutip_gkp._types import Floats, Ints
 
-_RIGHT_ANGLE = 1e-12
 # Past this many nodes, a block that reduction does not split is left whole.
 _SPLITTING_NODES = 1e5
-
-
-def _orthogonal_groups(vectors: Floats, errors: Floats) -> list[list[int]]:
-    """Groups of columns, at right angles to each other within the columns' rounding errors."""
-    lengths = np.linalg.norm(vectors, axis=0)
-    slack = np.outer(_RIGHT_ANGLE / 2 * lengths + errors, lengths)
-    return components(np.abs(vectors.T @ vectors) > slack + slack.T)
-
-
-def reduction(basis: Floats) -> Ints:
-    """Unimodular U with ``basis @ U`` reduced; quick where the columns fall into blocks."""
-    change = np.eye(basis.shape[1], dtype=np.int64)
-    lengths = np.linalg.norm(basis, axis=0)
-    for group in _orthogonal_groups(basis, 0 * lengths):
-        if len(group) > 1:
-            ordered = np.array(group)[np.argsort(lengths[group], kind="stable")]
-            change[np.ix_(ordered.tolist(), group)] = reduce_bases(basis[:, ordered])
-    return change
 
 
 def orthogonal_blocks(basis: Floats) -> list[tuple[Floats, Ints]]:
@@ -52,7 +34,7 @@ def orthogonal_blocks(basis: Floats) -> list[tuple[Floats, Ints]]:
     errors = np.linalg.norm(rounding, axis=0)
     return [
         (vectors[:, group] @ part, change[:, group] @ part)
-        for group in _orthogonal_groups(vectors, errors)
+        for group in orthogonal_groups(vectors, errors)
         for part in _finest_split(vectors[:, group])
     ]
 
@@ -75,7 +57,7 @@ def _finest_split(basis: Floats) -> list[Ints]:
         if search_nodes(upper, radii2).sum() > _SPLITTING_NODES or len(atoms) > 20 * rank:
             return whole
         parts = np.zeros_like(pending)
-        for owner, points, _ in ball_points(upper, pending / 2, radii2 * (1 + _RIGHT_ANGLE)):
+        for owner, points, _ in ball_points(upper, pending / 2, radii2 * (1 + RIGHT_ANGLE)):
             sides = np.stack([points, pending[owner] - points]) @ upper.T
             proper = np.square(sides).sum(axis=2).max(axis=0) < 4 * radii2[owner] * (1 - 1e-9)
             parts[owner[proper]] = points[proper]
@@ -83,7 +65,7 @@ def _finest_split(basis: Floats) -> list[Ints]:
         atoms += list(pending[~split])
         pending = np.unique(np.vstack([parts[split], (pending - parts)[split]]), axis=0)
     generators = np.array(atoms).T
-    groups = _orthogonal_groups(upper @ generators, np.zeros(len(atoms)))
+    groups = orthogonal_groups(upper @ generators, np.zeros(len(atoms)))
     if len(groups) == 1:
         return whole
     bases = [_integer_basis(generators[:, group].astype(np.int64)) for group in groups]
