@@ -4,7 +4,7 @@ import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,21 @@ from qutip_gkp._channels.errors import refuse_dense
 from qutip_gkp._channels.process import Piece
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._paulis import class_labels, logical_dims
-from qutip_gkp._types import Floats
+from qutip_gkp._types import Complexes, Floats
 
 _MAX_LABELS = 4**10
 _SHOWN = 16
 
 
-def as_qobj(superoperator: Any, in_dims: tuple[int, ...], out_dims: tuple[int, ...]) -> qutip.Qobj:
+@lru_cache(maxsize=32)
+def _dimensions(in_dims: tuple[int, ...], out_dims: tuple[int, ...]) -> Any:
+    """QuTiP takes as long to parse nested dims as the series takes to run."""
     dims = [[logical_dims(out_dims)] * 2, [logical_dims(in_dims)] * 2]
-    return qutip.Qobj(superoperator, dims=dims, superrep="super", dtype="dense")
+    return qutip.core.dimensions.Dimensions(dims, rep="super")
+
+
+def as_qobj(matrix: Complexes, in_dims: tuple[int, ...], out_dims: tuple[int, ...]) -> qutip.Qobj:
+    return qutip.Qobj(qutip.data.Dense(matrix), dims=_dimensions(in_dims, out_dims), copy=False)
 
 
 def channel_of(

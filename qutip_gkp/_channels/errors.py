@@ -12,7 +12,7 @@ from qutip_gkp._channels.solver import log_error_rate
 from qutip_gkp._engines.fourier import EPS
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._paulis import pauli
-from qutip_gkp._types import Complexes, Floats
+from qutip_gkp._types import Array, Complexes, Floats
 
 MAX_DENSE_DIMENSION = 64
 # A target within rounding of the gate that the series took out is that gate.
@@ -90,7 +90,9 @@ def _factors(pieces: Sequence[Piece], target: Complexes | None) -> list[Complexe
         return [None] * len(pieces)
     dims = dict(sorted((m, d) for piece in pieces for m, d in piece.in_modes.items() if d > 1))
     order = [list(dims).index(mode) for modes in places for mode in modes]
-    rest = target.reshape([*dims.values()] * 2).transpose(order + [len(dims) + at for at in order])
+    rest: Array = target.reshape([*dims.values()] * 2).transpose(
+        order + [len(dims) + at for at in order]
+    )
     gates: list[Complexes | None] = []
     for piece in pieces:
         size = math.prod(piece.dims)

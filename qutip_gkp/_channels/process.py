@@ -58,7 +58,7 @@ def piece_of(
     method: str,
 ) -> Piece:
     """A piece from trace-preserving superoperators of absolute accuracy."""
-    diagonal = np.zeros((len(superoperator), 1))
+    diagonal: Floats = np.zeros((len(superoperator), 1))
     if superoperator.shape[1] == superoperator.shape[2]:
         superoperator = chi_of(superoperator, tuple(out_modes.values()))
         diagonal = superoperator.real.diagonal(axis1=1, axis2=2)

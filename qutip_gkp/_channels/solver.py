@@ -81,7 +81,7 @@ class _Problem(NamedTuple):
             log_rate[never] = piece.log_error[never] = -np.inf
             piece.log_diagonal[piece.log_diagonal < -NEVER] = -np.inf
         distance = 1 + np.sqrt(-2 * np.clip(log_rate, -1e300, 0.0))
-        rounding = EPS * (30 + 4 * distance * result.sharpness * self.group.frame.skew) / least
+        rounding = EPS * (24 + 4 * distance * result.sharpness * self.group.frame.skew + 6 / least)
         log_rounding = np.log(rounding) + log_rate
         wanted = np.logaddexp(log_rtol + log_rate, log_rounding)
         exhausted = (result.used_fourier & (tolerance < LOG_REACH)) | (piece.log_error == -np.inf)

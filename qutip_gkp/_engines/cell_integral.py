@@ -55,7 +55,8 @@ class WhitenedCell:
             pattern = (sizes > ROUNDING * sizes.max(axis=2, keepdims=True)).any(axis=0).tobytes()
         self.parts = _parts(block, pattern)
         self.is_planar = all(len(part.axes) <= 2 for part in self.parts)
-        self.chunk = 1 << (16 if all(len(part.axes) == 1 for part in self.parts) else 12)
+        self.is_box = all(len(part.axes) == 1 for part in self.parts)
+        self.chunk = 1 << (16 if self.is_box else 12)
 
     @property
     def seconds_per_term(self) -> float:

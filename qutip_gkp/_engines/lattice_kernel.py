@@ -32,7 +32,8 @@ class LatticeKernel(NamedTuple):
     """Whether ``drift`` holds a difference of large numbers after all."""
 
     def taken(self, index: Array | slice) -> "LatticeKernel":
-        return self._make(field[index] for field in self)
+        fields: list[Array] = [field[index] for field in self]
+        return LatticeKernel(*fields)
 
 
 class Spread(NamedTuple):

@@ -55,6 +55,9 @@ class Series:
     def seconds(self, log_tolerance: Floats, *, each_block: bool) -> Floats:
         """A rough cost of `run`, on a nominal core."""
         total = np.full(len(log_tolerance), 1e-8 * self.phases.size)
+        # Narrow Gaussians on intervals have a handful of terms, fewer than counting them costs.
+        if self.reference.min() > 1 and all(len(x.outputs) == 1 for x in self.group.blocks):
+            return total
         for block, table in dict(zip(self.blocks, self.tables, strict=True)).items():
             budget = self._budget(block, log_tolerance, each_block)
             total += block.seconds(budget, len(table.mirror) / len(table.slot))

@@ -120,7 +120,12 @@ class SeriesBlock:
         """A rough cost of `terms`, on a nominal core."""
         cells = self._cells(budget).count(np.ones(len(budget)))
         pairs = cells * (1 + self.weights.count(budget) * self._joint_share / 2)
-        return pairs * (1e-7 + used_share * self.cell.seconds_per_term)
+        per_term = self.cell.seconds_per_term
+        if self.weights.change is not None and not self.cell.is_box:
+            # Quadrature nodes grow with the oscillation of the integrand.
+            waves = self.waves @ self.weights.change @ np.linalg.inv(self.weights.upper)
+            per_term *= 1 + np.sqrt((waves * waves).mean(axis=(1, 2)) * budget) / 8
+        return np.asarray(pairs * (1e-7 + used_share * per_term))
 
     def terms(self, table: SeriesTable, which: Ints, budget: Floats) -> Iterator[Terms]:
         """The terms above exp(−budget) of the kernels ``which``; owners count within ``which``.

@@ -171,7 +171,7 @@ class Ellipsoids:
 def apply_each(matrices: Floats, owner: Ints, vectors: Floats) -> Floats:
     """``matrices[owner[i]] @ vectors[i]`` for each i."""
     if len(matrices) == 1:
-        return vectors @ matrices[0].T
+        return np.asarray(vectors @ matrices[0].T)
     if vectors.shape[1] == 1:
         return matrices[:, :, 0].take(owner, axis=0) * vectors
     return np.asarray(np.einsum("tij,tj->ti", matrices.take(owner, axis=0), vectors))

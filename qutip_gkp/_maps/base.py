@@ -118,8 +118,9 @@ class OscillatorMap:
 
     def __repr__(self) -> str:
         def written(value: Any) -> str:
-            small = isinstance(value, np.ndarray) and value.size <= 36
-            return repr(value.tolist()) if small else _checks.shown(value)
+            if isinstance(value, np.ndarray) and value.size <= 36:
+                return repr(value.tolist())
+            return repr(value) if isinstance(value, float | complex) else _checks.shown(value)
 
         arguments = (f"{name}={written(value)}" for name, value in self._arguments().items())
         return f"{type(self).__name__}({', '.join(arguments)})"
