@@ -159,7 +159,7 @@ class Code(Immutable):
                 f"d = {_checks.shown(shift)}. Pass its .T for the linear part"
             )
         sigma = symplectic_matrix("S", matrix) @ self.sigma
-        return self._of(sigma, self.dims, self.cell.transformed(matrix))
+        return self._of(sigma, self.dims, self.cell._image(matrix))
 
     def unfolded(self, mode: int) -> "Code":
         """Make ``mode`` a qunaught: Z̄ becomes a stabilizer, and the cell grows to d copies.

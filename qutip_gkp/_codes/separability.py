@@ -59,7 +59,7 @@ def _keeps_class(block: Block, matrix: Floats, shift: Floats, moduli: Ints) -> b
         Factor(identity[:, axes], factor.shape)
         for factor, axes in zip(block.factors, axes_of(block.factors), strict=True)
     )
-    own, image = cell._factors, cell.transformed(matrix).translated(shift)._factors
+    own, image = cell._factors, cell._image(matrix).translated(shift)._factors
     if all(any(same_factor(a, b, THIN) for a in own) for b in image):
         return True
 

@@ -89,8 +89,6 @@ class Cell(Immutable):
     @classmethod
     def _of(cls, factors: Iterable[Factor]) -> "Cell":
         cell, given = object.__new__(cls), tuple(factors)
-        for factor in given:
-            factor.embedding.setflags(write=False)
         vars(cell).update(_size=len(given[0].embedding), _voronoi_of=None, _factors=given)
         return cell
 
@@ -194,7 +192,9 @@ class Cell(Immutable):
         >>> box.transformed([[1, 0], [1, 1]]).vertices.tolist()
         [[-1.0, -2.0], [1.0, 0.0], [1.0, 2.0], [-1.0, 0.0]]
         """
-        matrix = _invertible("S", affine_map("S", S, self._size // 2)[0])
+        return self._image(_invertible("S", affine_map("S", S, self._size // 2)[0]))
+
+    def _image(self, matrix: Floats) -> "Cell":
         return self._of(Factor(matrix @ x.embedding, x.shape) for x in self._factors)
 
     def translated(self, v: ArrayLike) -> "Cell":

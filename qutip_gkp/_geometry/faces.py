@@ -98,9 +98,9 @@ def measure(
 ) -> list[Level]:
     """The levels 0…k. Directions come from the facets, as a thin face's vertices blur them."""
     size = vertices.shape[1]
-    on_facet = [touching.T]
+    on_facet = [np.packbits(touching.T, axis=1)]
     for pairs in lattice.incidences[1:]:
-        on_facet.append(np.logical_and.reduceat(on_facet[-1][pairs[:, 1]], first_pairs(pairs)))
+        on_facet.append(np.bitwise_and.reduceat(on_facet[-1][pairs[:, 1]], first_pairs(pairs)))
 
     frames = []
     tangents = np.eye(size)[None]
@@ -108,7 +108,7 @@ def measure(
         face, facet = lattice.incidences[j].T
         slopes = tangents @ normals.T
         steepness = np.einsum("fjn,fjn->fn", slopes, slopes).astype(np.float32)
-        cutting = on_facet[j - 1][facet] & ~on_facet[j][face]
+        cutting = np.unpackbits(on_facet[j - 1][facet] & ~on_facet[j][face], 1, len(normals))
         outward = slopes[face, :, (steepness[face] * cutting).argmax(axis=1)]
         outward /= np.maximum(np.linalg.norm(outward, axis=1, keepdims=True), 1e-300)
         frames.append((tangents, outward))

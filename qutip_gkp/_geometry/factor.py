@@ -43,6 +43,11 @@ class Shape:
     def translated(self, shift: Floats) -> "Shape":
         raise NotImplementedError
 
+    def __getstate__(self) -> dict[str, object]:
+        """What was built on demand can be large, and is left out of a pickle."""
+        built = ("pieces", "closest", "_transforms")
+        return {name: value for name, value in vars(self).items() if name not in built}
+
     @cached_property
     def extents(self) -> Floats:
         """About the size along each axis."""

@@ -20,11 +20,13 @@ from qutip_gkp._geometry.polytope import Polytope, rounded_frame
 from qutip_gkp._types import Array, Bools, Complexes, Floats, Ints
 
 # Waves are measured in a frame where the polytope is round, with radius 1.
-_SHORT = 1.25
-_TAYLOR_TERMS = 24
+_SHORT = 1.5
+# Cancellation adds up down the levels when the whole wave is nearly short.
+_SHORT_WHOLE = 2.5
+_TAYLOR_TERMS = 36
 # Below this a face's integral is its volume times the phase at its centroid, to rounding.
 _FLAT = 1e-8
-_CHUNK = 30_000
+_CHUNK = 50_000
 
 
 def sinc(x: Floats) -> Floats:
@@ -39,8 +41,8 @@ class _Step(NamedTuple):
     faces: Ints
     tangents: Floats
     """Shape (j × faces, k)."""
-    real_flux: Any
-    imaginary_flux: Any
+    fluxes: tuple[Any, Any]
+    """Σ_G n_G ∫_G / i as matrices, for the real and for the imaginary parts of the ∫_G."""
 
 
 class _Simplices(NamedTuple):
@@ -70,15 +72,18 @@ class MeanPhase:
 
         opposites = _opposite_faces(polytope, vertices)
         kept, slots, signs = zip(*map(_halved, opposites), strict=True)
+        self._symmetric = len(kept[0]) < size
+        self._short_whole = min(_SHORT_WHOLE, 0.75 * polytope.dimension - 0.5)
+        self._short = min(_SHORT, self._short_whole)
         self._half_vertices = vertices[kept[0]] / 2
         ends = np.array(polytope.faces[1])[kept[1]].T
         self._ends = slots[0][ends] + (signs[0][ends] < 0) * len(kept[0])
         halves = (vertices[ends[1]] - vertices[ends[0]]) / 2
         halves *= np.where(halves @ np.cos(np.arange(polytope.dimension)) < 0, -1, 1)[:, None]
-        _, distinct, parallel = np.unique(
-            halves.round(15), axis=0, return_index=True, return_inverse=True
-        )
-        self._half_edges, self._parallel = halves[distinct], parallel.ravel()
+        tree = KDTree(halves)
+        twins = [min(near) for near in tree.query_ball_tree(tree, 3e-15)]
+        distinct, self._parallel = np.unique(twins, return_inverse=True)
+        self._half_edges = halves[distinct]
         self._lengths = 2 * np.linalg.norm(self._half_edges, axis=1, keepdims=True)
         self._steps = [
             self._step(j, kept[j], slots[j - 1], signs[j - 1])
@@ -100,12 +105,12 @@ class MeanPhase:
 
         tangents = level.tangents[faces].transpose(1, 0, 2).reshape(shape[0], -1)
         outward = level.outward[used]
-        return _Step(faces, tangents, flux(outward), flux(outward * signs[facet, None]))
+        return _Step(faces, tangents, (flux(-outward), flux(outward * signs[facet, None])))
 
     def __call__(self, waves: Floats) -> Complexes:
         local = waves @ self._axes
         result = np.empty(len(waves), dtype=complex)
-        short = np.einsum("ij,ij->i", local, local) < _SHORT**2
+        short = np.einsum("ij,ij->i", local, local) < self._short_whole**2
         if short.any():
             whole = np.zeros(short.sum(), dtype=np.int64)
             result[short] = self._near_flat(len(self._levels) - 1, whole, local[short])
@@ -127,24 +132,23 @@ class MeanPhase:
         middles = halves[self._ends[0]]
         middles *= halves[self._ends[1]]
         sincs = (sinc(self._half_edges @ columns) * self._lengths)[self._parallel]
-        real, imaginary = middles.real * sincs, middles.imag * sincs
+        # Each level divides by i, so the real part of one needs only the imaginary part of the
+        # level below, and the other way round. A symmetric polytope needs one of the two chains.
+        chains = [(len(self._steps) + part) % 2 for part in range(1 if self._symmetric else 2)]
+        integrals = [(middles.imag if odd else middles.real) * sincs for odd in chains]
         for j, step in enumerate(self._steps, 2):
-            shape = (j, len(step.faces), len(waves))
-            along = (step.tangents @ columns).reshape(shape)
+            along = (step.tangents @ columns).reshape(j, len(step.faces), len(waves))
             norms2 = np.einsum("jfp,jfp->fp", along, along)
-            short = np.flatnonzero(norms2 < _SHORT**2)
-            norms2.ravel()[short] = 1
-            real, imaginary = (
-                np.einsum("jfp,jfp->fp", along, (step.imaginary_flux @ imaginary).reshape(shape)),
-                np.einsum("jfp,jfp->fp", along, (step.real_flux @ real).reshape(shape)),
-            )
-            real /= norms2
-            imaginary /= -norms2
-            if short.size:
-                face, wave = np.divmod(short, len(waves))
-                values = self._near_flat(j, step.faces[face], waves[wave])
-                real[face, wave], imaginary[face, wave] = values.real, values.imag
-        return np.asarray(real[0] + 1j * imaginary[0])
+            face, wave = np.divmod(np.flatnonzero(norms2 < self._short**2), len(waves))
+            norms2[face, wave] = 1
+            flat = self._near_flat(j, step.faces[face], waves[wave]) if face.size else np.zeros(0)
+            for index, odd in enumerate(chains):
+                flux = (step.fluxes[odd] @ integrals[index]).reshape(along.shape)
+                integrals[index] = np.einsum("jfp,jfp->fp", along, flux)
+                integrals[index] /= norms2
+                integrals[index][face, wave] = flat.real if odd else flat.imag
+                chains[index] = 1 - odd
+        return integrals[0][0] + (0j if self._symmetric else 1j * integrals[1][0])
 
     def _near_flat(self, j: int, faces: Ints, waves: Floats) -> Complexes:
         """The integrals over faces along which their waves are short."""
