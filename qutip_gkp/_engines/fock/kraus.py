@@ -1,0 +1,145 @@
+"""One-mode channels whose Kraus operators move every level by the same amount, or mirror them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from qutip_gkp._engines.fock.arrays import product, scaled, weights_along
+from qutip_gkp._engines.fock.hermite import cutoff_for, hermite_functions, radius, trapezoid_grid
+from qutip_gkp._engines.fock.limits import check_elements, check_operations
+from qutip_gkp._engines.fock.operation import Operation, gathered
+from qutip_gkp._engines.fock.truncation import Budget
+from qutip_gkp._types import Array, Complexes, Floats
+
+
+class Term(NamedTuple):
+    """The Kraus operator Σ amplitudes |target⟩⟨source|."""
+
+    source: slice
+    target: slice
+    amplitudes: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder(Operation):
+    def terms(self, weights: Floats, budget: Budget) -> tuple[list[Term], int]:
+        """The terms that matter to levels with these weights, and the output cutoff."""
+        raise NotImplementedError
+
+    def on_kets(self, kets: Complexes, budget: Budget) -> Complexes | None:
+        (mode,) = self.modes
+        terms, size = self.terms(weights_along(kets, [mode]), budget)
+        moved = np.moveaxis(kets, mode, 0)
+        check_elements("the amplified state", size * moved[0].size)
+
+        def branches() -> Iterator[Array]:
+            for source, target, amplitudes in terms:
+                branch = np.zeros((size, *moved.shape[1:]), dtype=complex)
+                branch[target] = scaled(amplitudes, moved[source], 0)
+                yield np.moveaxis(branch, 0, mode)
+
+        return gathered(branches(), self.modes, budget)
+
+    def on_operator(self, operator: Complexes, budget: Budget) -> Complexes:
+        # Row and column norms bound the trace norm that each level holds.
+        norms = (np.sqrt(weights_along(operator, [axis])) for axis in self.both_axes(operator))
+        terms, size = self.terms(np.maximum(*norms), budget)
+        check_elements("the amplified state", size * size)
+        check_operations("loss or gain", 100.0 * len(terms) * operator.size)
+
+        def summed(values: Array) -> Array:
+            result = np.zeros((size, size, values.shape[-1]), dtype=complex)
+            for source, target, amplitudes in terms:
+                factors = np.outer(amplitudes, amplitudes)[..., None]
+                result[target, target] += factors * values[source, source]
+            return result
+
+        return self.trimmed_operator(self.locally(summed, operator), budget)
+
+
+def _significant(probabilities: Floats, weights: Floats, budget: Budget) -> list[int]:
+    """The rows of probabilities[k, n] that together leave out less than the tolerance."""
+    shares = probabilities @ weights
+    order = np.argsort(shares)
+    light = np.cumsum(shares[order]) < budget.tolerance / 4 * min(shares.sum(), 1)
+    budget.error += float(shares[order[light]].sum())
+    return sorted(order[~light].tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class PureLoss(Ladder):
+    gamma: float
+
+    def terms(self, weights: Floats, budget: Budget) -> tuple[list[Term], int]:
+        size = len(weights)
+        mean = self.gamma * size
+        lost = np.arange(min(size, math.ceil(mean + 9 * math.sqrt(mean) + 30)))
+        table = scipy.stats.binom.pmf(lost[:, None], np.arange(size), self.gamma)
+        rows = _significant(table, weights, budget)
+        return [Term(slice(k, size), slice(size - k), np.sqrt(table[k, k:])) for k in rows], size
+
+
+def _gain_table(gain: float, size: int) -> Floats:
+    """The probability that an amplifier adds k photons (rows) to n (columns)."""
+    mean = (gain - 1) * size
+    count = math.ceil(mean + 9 * math.sqrt(mean * gain) + 40 * gain)
+    check_elements("the amplifier's Kraus operators", count * size)
+    added = np.arange(count)[:, None]
+    return np.asarray(scipy.stats.nbinom.pmf(added, np.arange(1, size + 1), 1 / gain))
+
+
+@dataclass(frozen=True, eq=False)
+class PureGain(Ladder):
+    gain: float
+
+    def terms(self, weights: Floats, budget: Budget) -> tuple[list[Term], int]:
+        size, table = len(weights), _gain_table(self.gain, len(weights))
+        rows = _significant(table, weights, budget)
+        terms = [Term(slice(size), slice(k, k + size), np.sqrt(table[k])) for k in rows]
+        return terms, size + rows[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Conjugator(Ladder):
+    """T = √gain diag(1, −1) and N = (1 + gain)/2: the idler of an amplifier."""
+
+    gain: float
+
+    def terms(self, weights: Floats, budget: Budget) -> tuple[list[Term], int]:
+        table = np.sqrt(_gain_table(1 + self.gain, len(weights)))
+        count, size = table.shape
+        terms = []
+        for signal in range(count + size - 1):
+            low, high = max(0, signal - count + 1), min(signal, size - 1)
+            levels = np.arange(low, high + 1)
+            target = slice(signal - low, signal - high - 1 if signal > high else None, -1)
+            terms.append(Term(slice(low, high + 1), target, table[signal - levels, levels]))
+        return terms, count
+
+
+@dataclass(frozen=True, eq=False)
+class MeasureAndPrepare(Operation):
+    """T = diag(scale, 0) and N = ½: measure q, then prepare a coherent state at scale × q."""
+
+    scale: float
+
+    def on_operator(self, operator: Complexes, budget: Budget) -> Complexes:
+        size = operator.shape[self.modes[0]]
+        extent = radius(size)
+        outputs = cutoff_for(self.scale * extent + radius(1))
+        grid, step = trapezoid_grid(extent, 2 * extent + 2 * self.scale * radius(outputs))
+        check_elements("the prepared state", outputs * max(outputs, len(grid)))
+        table, levels = hermite_functions(size, grid), np.arange(outputs)[:, None]
+        coherent = np.sqrt(scipy.stats.poisson.pmf(levels, (self.scale * grid) ** 2 / 2))
+        coherent *= np.where(grid < 0, -1.0, 1.0) ** levels
+
+        def prepared(values: Array) -> Array:
+            half = product(table.T, values.reshape(size, -1)).reshape(len(grid), size, -1)
+            densities = step * np.einsum("xnb,nx->bx", half, table)
+            return np.moveaxis((coherent * densities[:, None]) @ coherent.T, 0, -1)
+
+        return self.trimmed_operator(self.locally(prepared, operator), budget)

@@ -1,0 +1,102 @@
+"""What a step of the noise can do to a state in Fock space.
+
+A state has two forms. Kets, of shape (*cutoffs, words, branches), stand for all the operators
+Σ_r |a, r⟩⟨b, r| at once and gain branches with each Kraus map. When there would be too many, each
+operator goes on alone, with shape (*cutoffs, *cutoffs).
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qutip_gkp._engines.fock.arrays import adjoint, resized, weights_along
+from qutip_gkp._engines.fock.limits import MAX_ELEMENTS, check_elements
+from qutip_gkp._engines.fock.truncation import Budget
+from qutip_gkp._engines.fock.zak import pieces
+from qutip_gkp._types import Array, Complexes
+
+_FEW_BRANCHES = 24
+_MOST_BRANCHES = 2500
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    modes: tuple[int, ...]
+
+    def on_kets(self, kets: Complexes, budget: Budget) -> Complexes | None:
+        """The kets after this step, or None if they must become operators first."""
+        return None
+
+    def on_operator(self, operator: Complexes, budget: Budget) -> Complexes:
+        raise NotImplementedError
+
+    def both_axes(self, operator: Array) -> list[int]:
+        return [*self.modes, *(mode + operator.ndim // 2 for mode in self.modes)]
+
+    def locally(self, function: Callable[[Array], Array], operator: Array) -> Complexes:
+        """``function`` on arrays of shape (*own cutoffs, *own cutoffs, others), piece by piece."""
+        axes = self.both_axes(operator)
+        moved = np.moveaxis(operator, axes, range(len(axes)))
+        own, others = moved.shape[: len(axes)], moved.shape[len(axes) :]
+        flat = moved.reshape(*own, -1)
+        parts = []
+        for part in pieces(flat.shape[-1], 8 * math.prod(own)):
+            parts.append(function(np.ascontiguousarray(flat[..., part])))
+            check_elements("the density matrix", parts[0][..., 0].size * flat.shape[-1])
+        result = np.concatenate(parts, axis=-1).reshape(*parts[0].shape[:-1], *others)
+        return np.moveaxis(result, range(len(axes)), axes)
+
+    def trimmed_operator(self, operator: Complexes, budget: Budget) -> Complexes:
+        half = budget.trimmed(operator, self.modes)
+        return squared(adjoint(budget.trimmed(adjoint(half), self.modes)))
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(Operation):
+    """ρ ↦ A ρ A†."""
+
+    def apply(self, values: Complexes, budget: Budget) -> Complexes:
+        """A on the leading axes."""
+        raise NotImplementedError
+
+    def on_kets(self, kets: Complexes, budget: Budget) -> Complexes:
+        return budget.trimmed(self.apply(kets, budget), self.modes)
+
+    def on_operator(self, operator: Complexes, budget: Budget) -> Complexes:
+        return squared(adjoint(self.on_kets(adjoint(self.on_kets(operator, budget)), budget)))
+
+
+def squared(operator: Array) -> Complexes:
+    """An operator padded to equal cutoffs for its rows and columns."""
+    modes = operator.ndim // 2
+    sizes = np.maximum(operator.shape[:modes], operator.shape[modes:]).tolist()
+    check_elements("the density matrix", math.prod(sizes) ** 2)
+    return resized(operator, range(2 * modes), sizes * 2)
+
+
+def gathered(branches: Iterable[Array], modes: Sequence[int], budget: Budget) -> Complexes | None:
+    """The images of kets under each Kraus operator as one array, or None if it is too large."""
+    kept, dropped, count = [], 0.0, 0
+    for kets in branches:
+        # Leaving a branch out costs its weight, where cutting a tail costs its amplitude.
+        weights = weights_along(kets, [kets.ndim - 1])
+        heavy = weights > 1e-3 * budget.tolerance
+        heavy[0] |= not kept
+        dropped += float(weights[~heavy].sum())
+        kept.append(kets[..., heavy])
+        count += int(heavy.sum())
+        most = min(MAX_ELEMENTS / 2 / kets[..., 0].size, _MOST_BRANCHES)
+        if count > max(min(most, kets[..., 0, 0].size / kets.shape[-2]), 1):
+            return None
+    budget.error += dropped
+    result = budget.trimmed(np.concatenate(kept, axis=-1), modes)
+    if count < _FEW_BRANCHES or len(weights) == 1:
+        return result
+    columns = result.reshape(-1, count)
+    weights, mixtures = np.linalg.eigh(columns.conj().T @ columns)
+    light = np.cumsum(np.maximum(weights, 0)) < budget.tolerance / 4
+    light[-1] = False
+    budget.error += float(np.abs(weights[light]).sum())
+    return np.asarray(columns @ mixtures[:, ~light]).reshape(*result.shape[:-1], -1)

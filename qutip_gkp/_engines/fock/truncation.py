@@ -1,0 +1,62 @@
+"""Keeps arrays as small as a tolerance allows, and counts what that costs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qutip_gkp._engines.fock.arrays import resized, smallest_cutoff, tail_norms, weights_along
+from qutip_gkp._engines.fock.limits import MAX_CUTOFF
+from qutip_gkp._types import Array, Complexes
+
+# A qunaught on the hexagonal lattice occupies every sixth level only.
+_EDGE_LEVELS = 6
+_KET_ELEMENTS = 1 << 19
+_OPERATOR_ELEMENTS = 1 << 25
+
+
+def ket_ceiling(modes: int) -> int:
+    """The largest cutoff that the engine picks for kets of that many modes."""
+    return min(MAX_CUTOFF, int(_KET_ELEMENTS ** (1 / modes)))
+
+
+def operator_ceiling(modes: int) -> int:
+    return min(MAX_CUTOFF, int(_OPERATOR_ELEMENTS ** (0.5 / modes)))
+
+
+def edge_norm(values: Array, axes: Sequence[int]) -> float:
+    """The amplitude in the top levels, which a truncated operator treats wrongly."""
+    weights = (weights_along(values, [axis]) for axis in axes)
+    return math.sqrt(sum(w[max(len(w) - _EDGE_LEVELS, len(w) // 2) :].sum() for w in weights))
+
+
+@dataclass
+class Budget:
+    """The errors of one array on its way through the noise."""
+
+    tolerance: float
+    """The amplitude that one truncation may cut."""
+    ceilings: list[int]
+    largest: list[int]
+    error: float = 0.0
+    lost: float = 0.0
+    """The trace lost, apart from what envelopes take."""
+
+    def trimmed(self, values: Array, modes: Sequence[int]) -> Complexes:
+        for mode in modes:
+            tails = tail_norms(weights_along(values, [mode]))
+            size = smallest_cutoff(tails, self.tolerance * min(tails[0], 1))
+            size = min(size, self.ceilings[mode])
+            self.error += 2 * float(tails[size])
+            self.largest[mode] = max(self.largest[mode], size)
+            values = resized(values, [mode], [size])
+        return values
+
+    def cut(self, values: Array, axes: Sequence[int], sizes: Sequence[int]) -> Complexes:
+        """``values`` with at most these sizes."""
+        for axis, size in zip(axes, sizes, strict=True):
+            if size < values.shape[axis]:
+                self.error += 2 * float(np.sqrt(weights_along(values, [axis])[size:].sum()))
+                values = resized(values, [axis], [size])
+        return values

@@ -1,0 +1,118 @@
+"""Gaussian unitaries and the envelope in the Fock basis."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from qutip_gkp._engines.fock.arrays import (
+    along,
+    scaled,
+    smallest_cutoff,
+    tail_norms,
+    weights_along,
+    weights_by_total,
+)
+from qutip_gkp._engines.fock.blocks import coupled_by, submatrix
+from qutip_gkp._engines.fock.hermite import cutoff_for, hermite_functions, radius, trapezoid_grid
+from qutip_gkp._engines.fock.limits import check_elements
+from qutip_gkp._engines.fock.operation import Linear, Operation
+from qutip_gkp._engines.fock.passive import (
+    apply_passive,
+    as_complex,
+    as_symplectic,
+    unitary_with_columns,
+)
+from qutip_gkp._engines.fock.truncation import Budget
+from qutip_gkp._geometry.lattice import components
+from qutip_gkp._types import Complexes, Floats
+
+_UNSQUEEZED = 4e-15
+
+
+@dataclass(frozen=True, eq=False)
+class Damping(Linear):
+    """exp(−exponent n̂)."""
+
+    exponent: float
+
+    def apply(self, values: Complexes, budget: Budget) -> Complexes:
+        (mode,) = self.modes
+        decay = np.minimum(self.exponent * np.arange(values.shape[mode]), 100)
+        return scaled(np.exp(-decay), values, mode)
+
+
+@dataclass(frozen=True, eq=False)
+class Passive(Linear):
+    unitary: Complexes
+
+    def apply(self, values: Complexes, budget: Budget) -> Complexes:
+        tails = tail_norms(weights_by_total(values, self.modes))
+        total = smallest_cutoff(tails, budget.tolerance * min(tails[0], 1))
+        if len(self.modes) > 1:
+            total = min(total, 3 * max(budget.ceilings) // 2)
+            budget.error += 2 * float(tails[total])
+        return apply_passive(self.unitary, values, self.modes, total)
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch(Linear):
+    """q ↦ scale q + shift and p ↦ p/scale."""
+
+    scale: float
+    shift: float
+
+    def apply(self, values: Complexes, budget: Budget) -> Complexes:
+        (mode,) = self.modes
+        size = values.shape[mode]
+        matrix = _stretch_matrix(self.scale, self.shift, -(-size // 16) * 16)[:, :size]
+        # Most rows can be ruled out before they are computed.
+        bounds = np.abs(matrix) @ np.sqrt(weights_along(values, [mode]))
+        tails = tail_norms(bounds**2)
+        rows = smallest_cutoff(tails, budget.tolerance / 4 * min(tails[0], 1))
+        budget.error += 2 * float(tails[rows])
+        check_elements("the squeezed or displaced state", rows * values.size / size)
+        return along(matrix[:rows], values, mode)
+
+
+@lru_cache(maxsize=4)
+def _stretch_matrix(scale: float, shift: float, columns: int) -> Floats:
+    before = radius(columns)
+    rows = cutoff_for(max(scale, 1 / scale) * before + abs(shift))
+    check_elements("a squeezing or displacement", rows * columns)
+    grid, step = trapezoid_grid(before, before + scale * radius(rows))
+    images = hermite_functions(rows, scale * grid + shift)
+    return np.asarray(math.sqrt(scale) * step * images @ hermite_functions(columns, grid).T)
+
+
+def _passive(unitary: Complexes, modes: Sequence[int]) -> Iterator[Operation]:
+    for group in components(coupled_by(as_symplectic(unitary))):
+        block = unitary[np.ix_(group, group)]
+        if np.abs(block - np.eye(len(group))).max() > 1e-16:
+            yield Passive(tuple(modes[index] for index in group), block)
+
+
+def symplectic_operations(matrix: Floats, modes: Sequence[int]) -> Iterator[Operation]:
+    """A Gaussian unitary as passive, squeezing, passive (the Bloch-Messiah form)."""
+    for group in components(coupled_by(matrix)):
+        n, own = len(group), [modes[index] for index in group]
+        left, values, right = np.linalg.svd(submatrix(matrix, group))
+        squeezed = int((values[:n] > 1 + _UNSQUEEZED).sum())
+        after = np.eye(n, dtype=complex)
+        if squeezed:
+            after = unitary_with_columns(as_complex(left[:, :squeezed]))
+        yield from _passive(as_complex((as_symplectic(after).T @ left @ right)[:, :n]), own)
+        for index in range(squeezed):
+            yield Stretch((own[index],), float(values[index]), 0.0)
+        yield from _passive(after, own)
+
+
+def displacement_operations(shift: Floats, modes: Sequence[int]) -> Iterator[Operation]:
+    for mode, amplitude in zip(modes, as_complex(shift), strict=True):
+        if amplitude:
+            turn = np.array([[np.exp(1j * np.angle(amplitude))]])
+            yield from _passive(turn.conj(), [mode])
+            yield Stretch((mode,), 1.0, float(abs(amplitude)))
+            yield from _passive(turn, [mode])

@@ -1,0 +1,66 @@
+"""Overlaps between number states and the states |μ, k⟩."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qutip_gkp._engines.fock.arrays import product, resized
+from qutip_gkp._engines.fock.comb import Comb
+from qutip_gkp._engines.fock.hermite import hermite_functions, radius
+from qutip_gkp._engines.fock.limits import CHUNK, check_elements, check_operations
+from qutip_gkp._engines.fock.passive import apply_passive
+from qutip_gkp._types import Array, Complexes, Floats
+
+
+def pieces(count: int, size_of_each: float) -> list[slice]:
+    """Slices of ``count`` items that each hold about `CHUNK` entries."""
+    step = max(1, int(CHUNK // max(size_of_each, 1)))
+    return [slice(start, start + step) for start in range(0, count, step)]
+
+
+def ideal_codewords(comb: Comb, cutoffs: Sequence[int], total: int) -> Complexes:
+    """⟨n|μ̄⟩, shape (*cutoffs, D), right for fewer than ``total`` photons in all."""
+    n, dimension = comb.modes, len(comb.offsets)
+    total = min(total, sum(cutoffs) - n + 1)
+    check_elements("the codewords", dimension * max(total**n, math.prod(cutoffs)))
+    stencil = comb.stencil(radius(total + n))
+    check_elements("the codewords", len(stencil) * max(dimension * total * n / 2, total ** (n - 1)))
+    teeth = comb.teeth(np.zeros((1, 2 * n)), stencil)
+    tables = hermite_functions(total, teeth.positions[0])
+    words = np.empty((*[total] * n, dimension), dtype=complex)
+    for label, amplitudes in enumerate(teeth.coefficients[0].conj()):
+        rest = amplitudes[:, None]
+        for mode in range(1, n):
+            rest = (rest[:, :, None] * tables[:, label, :, mode].T[:, None]).reshape(len(rest), -1)
+        words[..., label] = product(tables[:, label, :, 0], rest).reshape([total] * n)
+    words[np.indices([total] * n).sum(axis=0) >= total] = 0
+    return resized(apply_passive(comb.frame, words, range(n), total), range(n), cutoffs)
+
+
+def in_frame(comb: Comb, kets: Array, total: int | None = None) -> Complexes:
+    """U†|φ⟩, on the leading axes."""
+    axes = range(comb.modes)
+    return apply_passive(comb.frame.conj().T, kets, axes, total or sum(kets.shape[: comb.modes]))
+
+
+def zak_amplitudes(comb: Comb, kets: Array, points: Floats) -> Complexes:
+    """⟨μ, k|φ⟩ for kets of shape (*cutoffs, columns); shape (points, D, columns)."""
+    n, dimension = comb.modes, len(comb.offsets)
+    stencil = comb.stencil(radius(sum(kets.shape[:n])))
+    kets = in_frame(comb, kets)
+    count = dimension * len(stencil)
+    check_operations("the wavefunction", 4.0 * len(points) * count * kets.size)
+    check_elements("the wavefunction", len(points) * dimension * kets.shape[-1])
+    result = np.empty((len(points), dimension, kets.shape[-1]), dtype=complex)
+    for part in pieces(len(points), count * max(len(kets), kets[0].size)):
+        teeth = comb.teeth(comb.coordinates(points[part]), stencil)
+        positions = teeth.positions.reshape(-1, n)
+        table = hermite_functions(len(kets), positions[:, 0])
+        values = product(table.T, kets.reshape(len(kets), -1))
+        for mode in range(1, n):
+            table = hermite_functions(kets.shape[mode], positions[:, mode])
+            values = np.einsum("nx,xnr->xr", table, values.reshape(len(values), len(table), -1))
+        values = values.reshape(*teeth.coefficients.shape, -1)
+        result[part] = (teeth.coefficients[:, :, None] @ values)[:, :, 0]
+    return result

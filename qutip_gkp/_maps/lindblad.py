@@ -1,0 +1,119 @@
+"""Noise given as a master equation in a truncated Fock space."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import qutip
+from numpy.typing import ArrayLike
+
+from qutip_gkp import _checks
+from qutip_gkp._maps.base import OscillatorMap
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Lindblad(OscillatorMap):
+    """Evolution under ρ̇ = −i[H, ρ] + Σ 𝒟[c]ρ for a time ``t``, with ħ = 1.
+
+    The dims of the operators fix the cutoff and the number of modes.
+
+    Parameters
+    ----------
+    H : Qobj, QobjEvo, list, callable or None
+        The Hamiltonian or Liouvillian, in any form that ``qutip.mesolve`` takes. Pass a
+        ``QobjEvo`` to bind ``args``.
+    c_ops : list, Qobj or None
+        The jump operators, each in any such form.
+    t : float or array_like
+        The duration, from time 0. An increasing array runs from its first time to its last. It
+        is the ``tlist`` of array coefficients, and the solver stops at each of its times: list
+        the edges of any pulse much shorter than a hundredth of the whole.
+
+    Examples
+    --------
+    >>> import math, qutip, qutip_gkp as gkp
+    >>> decay = Lindblad(None, [qutip.destroy(150)], -math.log(0.9))  # Loss(0.1)
+    >>> print(f"{gkp.analyze(gkp.square(), decay, db=3.1).infidelity:.6f}")
+    0.089592
+    """
+
+    _hamiltonian: Any
+    _jumps: tuple[Any, ...]
+    _times: tuple[float, ...]
+
+    def __init__(self, H: Any, c_ops: Any, t: ArrayLike) -> None:
+        times = _checked_times(t)
+        if not isinstance(c_ops, list | tuple):
+            c_ops = [] if c_ops is None else [c_ops]
+        hamiltonian = None if H is None else _checked_term("H", H, times)
+        jumps = tuple(_checked_term("c_ops", jump, times) for jump in c_ops)
+        terms = [term for term in (hamiltonian, *jumps) if term is not None]
+        if len({_cutoffs_of(term) for term in terms}) != 1:
+            raise ValueError(
+                "H and c_ops must hold at least one operator, all with the same dims; "
+                f"got dims {[term.dims for term in terms]}"
+            )
+        if hamiltonian is not None and not hamiltonian.issuper:
+            _check_hermitian(hamiltonian, times)
+        self._set(_hamiltonian=hamiltonian, _jumps=jumps, _times=times)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"H": self._hamiltonian, "c_ops": self._jumps, "t": self._times}
+
+    @property
+    def _cutoffs(self) -> tuple[int, ...]:
+        return _cutoffs_of(self._jumps[0] if self._jumps else self._hamiltonian)
+
+    @property
+    def _width(self) -> int:
+        return len(self._cutoffs)
+
+    def __repr__(self) -> str:
+        hamiltonian = "" if self._hamiltonian is None else "H and "
+        return (
+            f"<Lindblad with {hamiltonian}{len(self._jumps)} c_ops at cutoff "
+            f"{' × '.join(map(str, self._cutoffs))}, t from {self._times[0]:g} to "
+            f"{self._times[-1]:g}>"
+        )
+
+
+def _cutoffs_of(term: Any) -> tuple[int, ...]:
+    return tuple(term.dims[0][0] if term.issuper else term.dims[0])
+
+
+def _checked_times(t: ArrayLike) -> tuple[float, ...]:
+    times = _checks.array("t", t, (0, 1))
+    if not times.ndim:
+        return 0.0, _checks.real("t", times, 0)
+    if len(times) < 2 or (np.diff(times) < 0).any():
+        raise ValueError(
+            f"t must be a duration, or two or more increasing times; got {_checks.shown(t)}"
+        )
+    return tuple(times.tolist())
+
+
+def _checked_term(name: str, value: Any, times: tuple[float, ...]) -> Any:
+    """A copy, as a ``Qobj`` if it is constant and as a ``QobjEvo`` otherwise."""
+    try:
+        term = qutip.QobjEvo(value, tlist=np.array(times))
+        sample = term(times[0])
+    except (TypeError, ValueError, KeyError, NameError, AttributeError, IndexError) as error:
+        raise TypeError(
+            f"{name} must hold Qobj, or time-dependent operators in one of QuTiP's formats; "
+            f"got {_checks.shown(value)} ({error})"
+        ) from error
+    if not (sample.isoper or sample.issuper) or sample.dims[0] != sample.dims[1]:
+        raise ValueError(f"{name} must hold square operators; got {_checks.shown(sample)}")
+    if not np.isfinite(sample.norm("fro")):
+        raise ValueError(f"{name} must hold finite numbers; got NaN or inf")
+    return sample if term.isconstant else term
+
+
+def _check_hermitian(hamiltonian: Any, times: tuple[float, ...]) -> None:
+    for fraction in 0.0, 0.382, 0.854:
+        sample = qutip.QobjEvo(hamiltonian)(times[0] + fraction * (times[-1] - times[0]))
+        defect = (sample - sample.dag()).norm("max")
+        if defect > 1e-10 * sample.norm("max"):
+            raise ValueError(
+                f"H must be Hermitian, with decay in c_ops; got |H − H†| up to {defect:.3g}"
+            )
