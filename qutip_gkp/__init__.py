@@ -18,6 +18,7 @@ from qutip_gkp._maps.gaussian import (
     RandomDisplacement,
     Rotation,
 )
+from qutip_gkp._maps.lindblad import Lindblad
 
 __version__ = _VERSION
 
@@ -32,6 +33,7 @@ __all__ = [
     "Envelope",
     "GaussianChannel",
     "GaussianUnitary",
+    "Lindblad",
     "Loss",
     "RandomDisplacement",
     "Rotation",
