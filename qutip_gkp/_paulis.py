@@ -12,6 +12,9 @@ import numpy as np
 
 from qutip_gkp._types import Array, Complexes, Ints
 
+MAX_CLASSES = 4**10
+"""The most Paulis that are ever listed."""
+
 
 def logical_dims(dims: tuple[int, ...]) -> list[int]:
     """The dims of a logical ``Qobj``: qunaught modes are left out."""

@@ -14,10 +14,9 @@ from qutip_gkp._channels import lowdin, process
 from qutip_gkp._channels.errors import refuse_dense
 from qutip_gkp._channels.process import Piece
 from qutip_gkp._errors import TooLargeError
-from qutip_gkp._paulis import class_labels, logical_dims
+from qutip_gkp._paulis import MAX_CLASSES, class_labels, logical_dims
 from qutip_gkp._types import Complexes, Floats
 
-_MAX_LABELS = 4**10
 _SHOWN = 16
 
 
@@ -47,6 +46,8 @@ def scientific(log10: float, digits: int = 7) -> str:
     """10^log10 in the style of 2.010361e-412, beyond the range of floats too."""
     if log10 == -math.inf:
         return "0"
+    if math.isnan(log10):
+        return "nan"
     mantissa, carry = f"{10 ** (log10 % 1):.{digits - 1}e}".split("e")
     return f"{mantissa}e{math.floor(log10) + int(carry):+03d}"
 
@@ -104,9 +105,9 @@ class Analysis:
     @cached_property
     def _log_probabilities(self) -> Floats:
         count = math.prod(self._dims[1]) ** 2
-        if count > _MAX_LABELS:
+        if count > MAX_CLASSES:
             raise TooLargeError(
-                f"code is too large: pauli_probabilities lists at most {_MAX_LABELS} Paulis; "
+                f"code is too large: pauli_probabilities lists at most {MAX_CLASSES} Paulis; "
                 f"got about 1e{math.log10(count):.0f}. Analyse independent modes one by one"
             )
         total, modes = np.zeros(()), []
@@ -141,7 +142,7 @@ class Analysis:
             ("relative error", f"{self.relative_error:.1e}"),
             ("method", self.method),
         ]
-        if math.prod(self._dims[1]) ** 2 > _MAX_LABELS:
+        if math.prod(self._dims[1]) ** 2 > MAX_CLASSES:
             return rows
         labels, logs = class_labels(self._dims[1]), self._log_probabilities
         likeliest = np.argsort(-logs, kind="stable")[:_SHOWN].tolist()

@@ -13,7 +13,6 @@ from qutip_gkp._maps.steps import EnvelopeStep, Step
 from qutip_gkp._paulis import logical_dims
 from qutip_gkp._types import Complexes, Floats
 
-METHODS = ("auto", "series", "fourier", "fock", "sampling")
 MAX_MODES = 128
 
 
@@ -29,13 +28,13 @@ def checked_codes(code: object, decoder: object) -> tuple[Code, Code]:
     return checked, checked if decoder is None else checked_code("decoder", decoder)
 
 
-def checked_rtol(rtol: object) -> float:
-    return _checks.real("rtol", rtol, 0, 1, above_low=True)
-
-
 class Noise(NamedTuple):
     map: OscillatorMap
     placements: list[Placement]
+
+    @property
+    def has_kernel(self) -> bool:
+        return all(placement.map._has_kernel for placement in self.placements)
 
     def steps(self, exponents: Floats) -> list[Step]:
         """The envelope of the codewords, then the noise."""

@@ -1,7 +1,6 @@
 """`logical_channel` and `analyze`."""
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 import qutip
@@ -11,12 +10,10 @@ from qutip_gkp import _checks
 from qutip_gkp._channels import arguments, errors
 from qutip_gkp._channels.analysis import Analysis, channel_of, scientific
 from qutip_gkp._channels.process import Piece
-from qutip_gkp._channels.solver import Request, solve
+from qutip_gkp._channels.routes import Options, pieces_of
 from qutip_gkp._codes.code import Code
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._maps.base import NoiseLike
-from qutip_gkp._maps.steps import stacked
-from qutip_gkp._types import Complexes
 
 _ADVICE = {
     "series": "Rounding limits the series here; ask for a larger rtol",
@@ -82,9 +79,11 @@ def logical_channel(
     """
     code, decoder = arguments.checked_codes(code, decoder)
     errors.refuse_dense(max(math.prod(code.dims), math.prod(decoder.dims)), "the channel as a Qobj")
-    options = _Options.checked(method, rtol, cutoff, shots, seed)
+    options = Options.checked(method, rtol, cutoff, shots, seed)
+    checked = arguments.checked_noise(noise, code, decoder)
+    exponents = _checks.envelope_exponents(db, delta, len(code.dims))
     with np.errstate(under="ignore"):
-        pieces = _pieces(code, decoder, noise, db, delta, options, None)
+        pieces = pieces_of(code, decoder, checked, exponents, options, None)
     # Without a target the error counts against the likeliest Pauli, or against 1 if there is none.
     if math.prod(code.dims) == math.prod(decoder.dims):
         _report(errors.infidelity([errors.aligned(x) for x in pieces], 1), pieces, options.rtol)
@@ -133,10 +132,12 @@ def analyze(
     2.1037e-03
     """
     code, decoder = arguments.checked_codes(code, decoder)
-    options = _Options.checked(method, rtol, cutoff, shots, seed)
+    options = Options.checked(method, rtol, cutoff, shots, seed)
     gate = arguments.checked_target(target, code, decoder)
+    checked = arguments.checked_noise(noise, code, decoder)
+    exponents = _checks.envelope_exponents(db, delta, len(code.dims))
     with np.errstate(under="ignore"):
-        pieces = _pieces(code, decoder, noise, db, delta, options, gate)
+        pieces = pieces_of(code, decoder, checked, exponents, options, gate)
         against_target = errors.error_pieces(pieces, gate)
         infidelity = errors.infidelity(against_target, 1)
     _report(infidelity, pieces, options.rtol)
@@ -148,43 +149,6 @@ def analyze(
         _errors=tuple(against_target),
         _dims=(code.dims, decoder.dims),
     )
-
-
-class _Options(NamedTuple):
-    method: str
-    rtol: float
-    cutoff: Any
-    shots: Any
-    seed: Any
-
-    @classmethod
-    def checked(
-        cls, method: object, rtol: object, cutoff: Any, shots: Any, seed: Any
-    ) -> "_Options":
-        chosen = _checks.choice("method", method, arguments.METHODS)
-        for name, value, owner in (
-            ("cutoff", cutoff, "fock"),
-            ("shots", shots, "sampling"),
-            ("seed", seed, "sampling"),
-        ):
-            if value is not None and chosen != owner and (chosen, owner) != ("auto", "fock"):
-                raise ValueError(f"{name} needs method={owner!r}; got it with method={chosen!r}")
-        return cls(chosen, arguments.checked_rtol(rtol), cutoff, shots, seed)
-
-
-def _pieces(
-    code: Code,
-    decoder: Code,
-    noise: object,
-    db: object,
-    delta: object,
-    options: _Options,
-    target: Complexes | None,
-) -> list[Piece]:
-    checked = arguments.checked_noise(noise, code, decoder)
-    exponents = _checks.envelope_exponents(db, delta, len(code.dims))
-    request = Request(options.method, options.rtol, tight=True)
-    return next(solve(code, decoder, stacked([checked.steps(exponents)]), 1, request))[1]
 
 
 def _method(pieces: list[Piece]) -> str:

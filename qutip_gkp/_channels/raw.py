@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import coo_array
 
+from qutip_gkp._channels import process
 from qutip_gkp._channels.selection import Engines, refuse_slow
 from qutip_gkp._engines import angles, residues
 from qutip_gkp._engines.blocks import Group
@@ -38,6 +39,15 @@ class Raw:
         log_diagonal = np.full((size, math.prod(group.out_dims) ** 2), -np.inf)
         nothing = np.zeros(size)
         return cls(None, None, log_diagonal, nothing - np.inf, nothing, nothing > 0)
+
+    def superoperator(self, group: Group) -> Complexes:
+        parts = []
+        if self.chi is not None:
+            parts.append(process.superoperator_of(self.chi, group.out_dims))
+        if self.transfer is not None:
+            dims = group.out_dims, group.in_dims
+            parts.append(process.superoperator_of_transfer(self.transfer, *dims))
+        return np.asarray(sum(parts))
 
 
 def single(engines: Engines, log_tolerance: Floats, *, tight: bool, each_block: bool = True) -> Raw:
@@ -82,11 +92,18 @@ def kernels_at(
     steps, modes = taken(steps, points), len(frame.code.dims)
     kernel = compose(steps, modes, rotations)
     spread = spread_of(kernel)
-    first = next(at for at, step in enumerate(steps) if isinstance(step, DephasingStep))
+    first = next((at for at, x in enumerate(steps) if isinstance(x, DephasingStep)), len(steps))
     log_mass = np.zeros(len(points))
     if any(isinstance(step, EnvelopeStep) for step in steps[first:]):
         log_mass = spread.log_mass - spread_of(compose(steps[:first], modes)).log_mass
     return on_lattice(kernel, spread, frame), log_mass
+
+
+def generic_kernel(steps: Sequence[Step], frame: Frame) -> LatticeKernel:
+    """The kernels at angles that show every coupling that any angle can have."""
+    size, rank = angles.variances_of(steps).shape
+    generic = np.sqrt(np.arange(rank) + 0.3) + np.zeros((size, 1))
+    return kernels_at(steps, frame, np.arange(size), generic)[0]
 
 
 def dephased_floor(group: Group, steps: Sequence[Step], method: str) -> Floats:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ from qutip_gkp._channels.process import Piece
 from qutip_gkp._channels.selection import Engines
 from qutip_gkp._channels.subsystems import Subsystem, subsystems
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.angles import variances_of
 from qutip_gkp._engines.blocks import Group, groups_of
 from qutip_gkp._engines.coordinates import coordinates_of
 from qutip_gkp._engines.fourier import EPS, LOG_REACH
@@ -93,9 +93,7 @@ def _problems(part: Subsystem, size: int, request: Request) -> Iterator[_Problem
     frame, steps = part.frame, part.steps
     dephased = any(isinstance(step, DephasingStep) for step in steps)
     if dephased:
-        # Angles that are generic show every coupling that any angle can have.
-        generic = np.sqrt(np.arange(variances_of(steps).shape[1]) + 0.3) + np.zeros((size, 1))
-        kernel = raw.kernels_at(steps, frame, np.arange(size), generic)[0]
+        kernel = raw.generic_kernel(steps, frame)
     else:
         kernel = on_lattice(part.kernel, spread_of(part.kernel), frame)
 
@@ -135,7 +133,7 @@ def _normalised(
     method = "fourier" if result.used_fourier.any() else "series"
     chi, dims = result.chi, group.out_dims
     if result.transfer is not None:
-        superoperator = process.superoperator_of_transfer(result.transfer, dims, group.in_dims)
+        superoperator = replace(result, chi=None).superoperator(group)
         if math.prod(dims) != math.prod(group.in_dims):
             first, least = lowdin.superoperator_correction(superoperator)
             log_error = result.log_error + np.log(2 / least)

@@ -38,7 +38,7 @@ class Nodes(NamedTuple):
 def variances_of(steps: Sequence[Step]) -> Floats:
     """Shape (points, dephasings)."""
     columns = [step.variance for step in steps if isinstance(step, DephasingStep)]
-    return np.array(columns).T
+    return np.array(columns).T if columns else np.zeros((len(steps[0][-1]), 0))
 
 
 def probes(variances: Floats) -> tuple[Floats, Floats]:

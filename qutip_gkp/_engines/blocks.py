@@ -22,6 +22,7 @@ class Block:
     out_moduli: Ints
     in_moduli: Ints
     factors: tuple[Factor, ...]
+    """Empty for a cell that is the origin alone."""
     embedding: Floats
     """From the coordinates of the factors, side by side, to the block's."""
 
@@ -37,6 +38,8 @@ class Block:
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
         """The centre and the squared half axes of an ellipsoid around the cell."""
+        if not self.factors:
+            return np.zeros(len(self.outputs)), np.full(len(self.outputs), 1e-12)
         centres, squares = [], []
         for factor in self.factors:
             corners = np.vstack([piece.vertices for piece in factor.pieces])
@@ -115,7 +118,7 @@ def _groups(frame: Frame, split: bool, *patterns: bytes) -> tuple[Group, ...]:
     for members in map(np.array, components(links)):
         outputs, inputs = members[members < rows], members[members >= rows] - rows
         own = [(factor, x[outputs]) for factor, x in decoder.factors if x[outputs].any()]
-        embedding = np.hstack([np.zeros((len(outputs), 0)), *(x for _, x in own)])
+        embedding = np.hstack([x for _, x in own]) if own else np.eye(len(outputs))
         moduli = decoder.moduli[outputs], source.moduli[inputs]
         blocks.append(Block(outputs, inputs, *moduli, tuple(x for x, _ in own), embedding))
     if not split:

@@ -1,5 +1,6 @@
 """Gaussian integrals over the cell of a block, as products over its uncorrelated factors."""
 
+import math
 from functools import lru_cache, reduce
 from typing import NamedTuple
 
@@ -32,7 +33,7 @@ def _parts(block: Block, pattern: bytes) -> list[_Part]:
     linked = np.frombuffer(pattern, dtype=bool).reshape(rank, rank)
     between = np.array([[linked[a, b].any() for b in block.spans] for a in block.spans])
     parts = []
-    for members in components(between):
+    for members in components(between.reshape(len(block.spans), len(block.spans))):
         axes = np.concatenate([np.arange(rank)[block.spans[member]] for member in members])
         if len(axes) > _MAX_RANK:
             raise TooLargeError(
@@ -91,6 +92,20 @@ class WhitenedCell:
             arguments = self._matrices(part), kernel, offsets[:, part.axes], waves[:, part.axes]
             results.append(reduce(_add, (_integral(x, *arguments, depth) for x in part.pieces)))
         return reduce(lambda a, b: (a[0] * b[0], a[1] + b[1]), results)
+
+
+class WhitenedPoint(WhitenedCell):
+    """A cell that is one point: the integral becomes the density there."""
+
+    def least_distance2(self, kernel: Ints, offsets: Floats) -> Floats:
+        return np.asarray((offsets * offsets).sum(axis=1))
+
+    def integral(
+        self, kernel: Ints, offsets: Floats, waves: Floats, depth: Floats
+    ) -> tuple[Complexes, Floats]:
+        scales = self.whiten.diagonal(axis1=1, axis2=2) / math.sqrt(2 * math.pi)
+        phases = np.exp(1j * (waves * offsets).sum(axis=1))
+        return phases * scales.prod(axis=1)[kernel], self.least_distance2(kernel, offsets) / -2
 
 
 def _add(a: tuple[Complexes, Floats], b: tuple[Complexes, Floats]) -> tuple[Complexes, Floats]:

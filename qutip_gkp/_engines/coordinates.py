@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -49,7 +49,8 @@ class Coordinates:
     @cached_property
     def cell_links(self) -> Bools:
         """Which coordinates share a factor of the cell."""
-        supports = np.array([embedding.any(axis=1) for _, embedding in self.factors])
+        supports = np.array([x.any(axis=1) for _, x in self.factors], dtype=bool)
+        supports = supports.reshape(-1, len(self.basis))
         return np.asarray(supports.T @ supports)
 
     @cached_property
@@ -57,6 +58,11 @@ class Coordinates:
         """Which modes the lattice or the cell couples."""
         present = significant(self.basis, self.skew) | (self.change != 0) | self.cell_links
         return between_modes(present)
+
+    @cached_property
+    def at_origin(self) -> "Coordinates":
+        """The same lattice with its cell shrunk to a point, which turns integrals to densities."""
+        return replace(self, factors=())
 
     @cached_property
     def _restrictions(self) -> dict[tuple[int, ...], "Coordinates"]:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qutip_gkp._engines.blocks import Block
-from qutip_gkp._engines.cell_integral import WhitenedCell
+from qutip_gkp._engines.cell_integral import WhitenedCell, WhitenedPoint
 from qutip_gkp._engines.lattice_kernel import IDEAL_SPREAD, LatticeKernel
 from qutip_gkp._engines.residues import SeriesTable, residue_index
 from qutip_gkp._geometry.lattice import Ellipsoids, apply_each
@@ -57,7 +57,7 @@ class SeriesBlock:
         spread = block.to_cell @ drift @ root
         self.variance = spread @ spread.mT + noise
         whiten = _whitening(self.variance)
-        self.cell = WhitenedCell(block, whiten)
+        self.cell = (WhitenedCell if block.factors else WhitenedPoint)(block, whiten)
         self.grid = whiten @ block.to_cell
         self.mean = (drift @ centre[..., None])[..., 0] + kernel.shift[:, index]
 

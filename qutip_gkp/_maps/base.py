@@ -150,6 +150,10 @@ class OscillatorMap:
         """The output modes of an elementary map on `_width` inputs."""
         return self._width
 
+    @property
+    def _has_kernel(self) -> bool:
+        return type(self)._step is not OscillatorMap._step
+
     def _step(self, modes: tuple[int, ...], total: int) -> Step | None:
         """An elementary map as arrays, or None if it exists in Fock space only."""
         return None

@@ -56,6 +56,12 @@ class GaussianStep(NamedTuple):
         shift[..., index] = self.shift
         return GaussianStep(base, drift, noise, shift)
 
+    def batched(self, size: int) -> "GaussianStep":
+        """With a batch axis of this size on every field."""
+        matrices = (np.broadcast_to(x, (size, *x.shape[-2:])) for x in self[:3])
+        base, drift, noise = matrices
+        return GaussianStep(base, drift, noise, np.broadcast_to(self.shift, noise.shape[:2]))
+
     def commutes_with_rotation(self, mode: int) -> bool:
         count = len(self.shift) // 2
         if self.base.shape[0] != self.base.shape[1] or self.shift[[mode, mode + count]].any():
