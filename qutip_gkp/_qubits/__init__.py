@@ -1,0 +1,1 @@
+"""From logical channels to qubit-level tools."""
