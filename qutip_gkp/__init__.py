@@ -2,6 +2,8 @@
 
 from qutip_gkp._channels.analysis import Analysis
 from qutip_gkp._channels.channel import analyze, logical_channel
+from qutip_gkp._channels.syndrome_sampling import sample_syndromes
+from qutip_gkp._channels.syndromes import conditional_channel
 from qutip_gkp._codes.code import Code
 from qutip_gkp._codes.constructions import concatenate, tensor
 from qutip_gkp._codes.families import d4, hexagonal, rectangular, repetition, square, tesseract
@@ -19,6 +21,8 @@ from qutip_gkp._maps.gaussian import (
     Rotation,
 )
 from qutip_gkp._maps.lindblad import Lindblad
+from qutip_gkp._qubits.circuit import circuit_channel
+from qutip_gkp._qubits.twirl import to_stim
 
 __version__ = _VERSION
 
@@ -38,13 +42,17 @@ __all__ = [
     "RandomDisplacement",
     "Rotation",
     "analyze",
+    "circuit_channel",
     "concatenate",
+    "conditional_channel",
     "d4",
     "hexagonal",
     "logical_channel",
     "rectangular",
     "repetition",
+    "sample_syndromes",
     "square",
     "tensor",
     "tesseract",
+    "to_stim",
 ]
