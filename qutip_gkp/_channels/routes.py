@@ -1,17 +1,26 @@
 """Send one noisy code down the route that its options and its noise call for."""
 
+import contextlib
+import math
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from qutip_gkp import _checks
 from qutip_gkp._channels.arguments import Noise
-from qutip_gkp._channels.process import Piece
+from qutip_gkp._channels.lowdin import DependentCodewordsError
+from qutip_gkp._channels.process import Piece, piece_of
 from qutip_gkp._channels.sampled import DEFAULT_SHOTS, sampled_piece
 from qutip_gkp._channels.solver import Request, solve
 from qutip_gkp._codes.code import Code
+from qutip_gkp._engines.fock.channel import fock_channel
+from qutip_gkp._engines.fourier import EPS
 from qutip_gkp._maps.steps import stacked
 from qutip_gkp._types import Complexes, Floats
 
 METHODS = ("auto", "series", "fourier", "fock", "sampling")
+OVERLAP_RATE = 0.01
+"""Codewords that overlap enough to matter for rounding have an error rate above this."""
 
 
 class Options(NamedTuple):
@@ -50,8 +59,43 @@ def pieces_of(
     target: Complexes | None,
 ) -> list[Piece]:
     """The independent pieces of one channel. ``target`` only tells Fock space what to resolve."""
-    steps = stacked([noise.steps(exponents)])
+
+    def in_fock_space() -> list[Piece]:
+        result = fock_channel(
+            code,
+            decoder,
+            noise.map,
+            exponents,
+            cutoff=options.cutoff,
+            rtol=options.rtol,
+            target=target,
+        )
+        modes = dict(enumerate(code.dims)), dict(enumerate(decoder.dims))
+        log_error = np.log([max(result.error, EPS)])
+        return [piece_of(result.superoperator[None], *modes, log_error, "fock")]
+
     if options.method == "sampling":
         shots = DEFAULT_SHOTS if options.shots is None else options.shots
-        return [sampled_piece(code, decoder, steps, shots, options.seed)]
-    return next(solve(code, decoder, steps, 1, Request(options.method, options.rtol, True)))[1]
+        return [
+            sampled_piece(code, decoder, stacked([noise.steps(exponents)]), shots, options.seed)
+        ]
+    if not options.uses_lattice_sums(noise):
+        return in_fock_space()
+
+    # Few photons make the codewords nearly dependent. That hurts the lattice sums twice as many
+    # digits as it hurts Fock space, which is also at its cheapest there.
+    may_fall_back = options.method == "auto" and len(code.dims) == 1 and exponents[0] > 0
+    request = Request(options.method, options.rtol, tight=True)
+    try:
+        pieces = next(solve(code, decoder, stacked([noise.steps(exponents)]), 1, request))[1]
+    except DependentCodewordsError:
+        if not may_fall_back:
+            raise
+        return in_fock_space()
+    # With an infidelity that large, only the overlap can have cost so many digits.
+    if may_fall_back and pieces and pieces[0].diagonal.max() < 1 - OVERLAP_RATE:
+        error = math.exp(pieces[0].log_error[0])
+        if error > max(options.rtol * (1 - pieces[0].diagonal.max()), 1e-11):
+            with contextlib.suppress(ValueError):
+                return min(pieces, in_fock_space(), key=lambda found: found[0].log_error[0])
+    return pieces

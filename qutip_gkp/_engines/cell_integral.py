@@ -65,7 +65,7 @@ class WhitenedCell:
             rank = piece.vertices.shape[1]
             if rank <= 2:
                 return 5e-7 if rank == 1 else 2.5e-6 * len(piece.vertices)
-            return 3e-4 + 5e-6 * sum(map(len, piece.incidences))
+            return 5e-4 + 1e-5 * sum(map(len, piece.incidences))
 
         return sum(cost(piece) for part in self.parts for piece in part.pieces)
 
