@@ -1,6 +1,7 @@
 """Logical channels of GKP codes at any photon number, as QuTiP superoperators."""
 
 from qutip_gkp._channels.analysis import Analysis
+from qutip_gkp._channels.bare import bare_channel
 from qutip_gkp._channels.channel import analyze, logical_channel
 from qutip_gkp._channels.syndrome_sampling import sample_syndromes
 from qutip_gkp._channels.syndromes import conditional_channel
@@ -42,6 +43,7 @@ __all__ = [
     "RandomDisplacement",
     "Rotation",
     "analyze",
+    "bare_channel",
     "circuit_channel",
     "concatenate",
     "conditional_channel",
