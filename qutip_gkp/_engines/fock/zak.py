@@ -64,3 +64,29 @@ def zak_amplitudes(comb: Comb, kets: Array, points: Floats) -> Complexes:
         values = values.reshape(*teeth.coefficients.shape, -1)
         result[part] = (teeth.coefficients[:, :, None] @ values)[:, :, 0]
     return result
+
+
+def zak_bras(comb: Comb, cutoff: int, points: Floats) -> Complexes:
+    """⟨μ, k|n⟩ for one mode, shape (points, d, cutoff)."""
+    stencil = comb.stencil(radius(cutoff))
+    result = np.empty((len(points), len(comb.offsets), cutoff), dtype=complex)
+    for part in pieces(len(points), len(comb.offsets) * len(stencil) * cutoff):
+        teeth = comb.teeth(comb.coordinates(points[part]), stencil)
+        table = np.moveaxis(hermite_functions(cutoff, teeth.positions[..., 0]), 0, -2)
+        result[part] = product(table, teeth.coefficients[..., None])[..., 0]
+    return result * in_frame(comb, np.ones(cutoff, dtype=complex))
+
+
+def product_amplitudes(combs: Sequence[Comb], ket: Array, points: Floats) -> Complexes:
+    """⟨μ, k|φ⟩ for a tensor product of one-mode codes, shape (points, D)."""
+    dimension = math.prod(len(comb.offsets) for comb in combs)
+    check_operations("the wavefunction", 8.0 * len(points) * dimension * ket.size)
+    result = np.empty((len(points), dimension), dtype=complex)
+    for part in pieces(len(points), dimension * max(ket[0].size, *ket.shape)):
+        values = ket[None, None]
+        for mode, comb in enumerate(combs):
+            bras = zak_bras(comb, ket.shape[mode], points[part, mode :: len(combs)])
+            values = bras[:, None] @ values.reshape(*values.shape[:2], ket.shape[mode], -1)
+            values = values.reshape(len(bras), -1, values.shape[-1])
+        result[part] = values[..., 0]
+    return result

@@ -1,0 +1,1 @@
+"""Oscillator states: encoding, decoding and wavefunctions in the subsystem decomposition."""

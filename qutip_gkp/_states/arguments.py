@@ -1,0 +1,102 @@
+"""Checked oscillator states and logical operators."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import qutip
+
+from qutip_gkp import _checks
+from qutip_gkp._codes.code import Code, as_code
+from qutip_gkp._engines.fock.limits import check_elements
+from qutip_gkp._errors import TooLargeError
+from qutip_gkp._paulis import logical_dims
+from qutip_gkp._states.gaussian import GaussianState
+from qutip_gkp._states.position import PositionWavefunction, Survey, surveyed
+from qutip_gkp._types import Complexes
+
+MAX_DIMENSION = 2048
+
+
+class Ket(NamedTuple):
+    """Shape (*cutoffs)."""
+
+    values: Complexes
+
+
+class Operator(NamedTuple):
+    """Shape (*cutoffs, *cutoffs)."""
+
+    values: Complexes
+
+
+State = Ket | Operator | GaussianState | Survey
+StateLike = qutip.Qobj | GaussianState | PositionWavefunction
+
+
+def checked_code(code: object) -> Code:
+    checked = as_code("code", code)
+    if math.prod(checked.dims) > MAX_DIMENSION or len(checked.dims) > 16:
+        raise TooLargeError(
+            f"code must have at most 16 modes and a logical dimension of at most {MAX_DIMENSION} "
+            f"here; got dims {_checks.shown(checked.dims)}. Try its factors one at a time"
+        )
+    return checked
+
+
+def checked_state(state: Any, code: Code) -> State:
+    modes = len(code.dims)
+    if isinstance(state, PositionWavefunction):
+        return surveyed(state, modes)
+    if isinstance(state, GaussianState):
+        if state._modes != modes:
+            raise ValueError(f"state must have the code's {modes} mode(s); got {state._modes}")
+        return state
+    if not isinstance(state, qutip.Qobj):
+        raise TypeError(
+            "state must be a Fock Qobj, a GaussianState or a PositionWavefunction; "
+            f"got {_checks.shown(state)}"
+        )
+    is_ket = state.isket or state.shape == (1, 1)
+    if state.issuper or not (is_ket or (state.isoper and state.dims[0] == state.dims[1])):
+        raise ValueError(
+            f"state must be a ket or a density matrix; got a Qobj of type {state.type!r} with "
+            f"dims {state.dims}"
+        )
+    cutoffs = state.dims[0] if state.shape != (1, 1) else [1] * modes
+    if len(cutoffs) != modes:
+        raise ValueError(
+            f"state must have the code's {modes} mode(s); got {len(cutoffs)}, with dims {state.dims}"
+        )
+    check_elements("the state", math.prod(state.shape))
+    values = state.full()
+    if not np.abs(values).max() < 1e100:
+        raise ValueError("state must hold finite numbers; got NaN or huge entries")
+    return Ket(values.reshape(cutoffs)) if is_ket else Operator(values.reshape(cutoffs * 2))
+
+
+def checked_logical(name: str, value: Any, code: Code, *, allow_ket: bool) -> Complexes:
+    """A logical vector, shape (D,), or matrix."""
+    dims, size = logical_dims(code.dims), math.prod(code.dims)
+    shapes = [(size, size), (size, 1), (size,)] if allow_ket else [(size, size)]
+    if isinstance(value, qutip.Qobj):
+        fits = value.shape in shapes and value.dims[0] in (dims, [size], list(code.dims))
+    else:
+        value = _checks.array(name, value, allow_complex=True)
+        fits = value.shape in shapes
+    if not fits:
+        kind = "a ket or density matrix" if allow_ket else "an operator"
+        came = f"dims {value.dims}" if isinstance(value, qutip.Qobj) else f"shape {value.shape}"
+        raise ValueError(f"{name} must be {kind} with the code's logical dims {dims}; got {came}")
+    values = _checks.array(name, value, allow_complex=True)
+    return values.ravel() if allow_ket and values.size == size else values
+
+
+def as_qobj(values: Complexes, dims: list[int]) -> qutip.Qobj:
+    """A dense ket or operator. One that is Hermitian but for rounding is made exactly so."""
+    if values.ndim == 1:
+        return qutip.Qobj(values[:, None], dims=[dims, [1] * len(dims)])
+    adjoint = values.conj().T
+    if np.abs(values - adjoint).max() <= 1e-12 * np.abs(values).max():
+        values = (values + adjoint) / 2
+    return qutip.Qobj(values, dims=[dims, dims])

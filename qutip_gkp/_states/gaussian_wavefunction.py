@@ -1,0 +1,80 @@
+"""⟨μ, k|φ⟩ of a pure Gaussian state, or of a weighted sum that is pure."""
+
+import math
+
+import numpy as np
+
+from qutip_gkp._codes.code import Code
+from qutip_gkp._engines.fock.comb import comb_of
+from qutip_gkp._engines.fock.limits import check_operations
+from qutip_gkp._engines.fock.passive import as_symplectic
+from qutip_gkp._engines.fock.zak import pieces
+from qutip_gkp._states.gaussian import GaussianState
+from qutip_gkp._types import Complexes, Floats
+
+_PROBES = 64
+
+
+class _PositionKernel:
+    """⟨x|U†ρU|x′⟩, for the passive unitary U with this symplectic matrix."""
+
+    def __init__(self, state: GaussianState, frame: Floats) -> None:
+        n = state._modes
+        covs, means = frame.T @ state._covs @ frame, state._means @ frame
+        self.q, self.p = means[:, :n], means[:, n:]
+        self.spreads = covs[:, :n, :n][state._which]
+        precision = np.linalg.inv(covs[:, :n, :n])
+        slope = covs[:, n:, :n] @ precision
+        self.precision, self.slope = precision[state._which], slope[state._which]
+        self.residual = (covs[:, n:, n:] - slope @ covs[:, :n, n:])[state._which]
+        self.log_weights = state._log_weights - np.linalg.slogdet(2 * math.pi * self.spreads)[1] / 2
+
+    def __call__(self, x: Floats, other: Floats) -> Complexes:
+        check_operations("the wavefunction", 1e4 * len(x) * self.q.size)
+        result, other = np.empty(len(x), dtype=complex), np.broadcast_to(other, x.shape)
+        for part in pieces(len(x), 4 * self.q.size):
+            gap, middle = (x - other)[part], (x + other)[part] / 2 - self.q[:, None]
+            momentum = self.p[:, None] + middle @ self.slope.mT
+            exponents = 1j * gap * momentum - (middle @ self.precision) * middle / 2
+            exponents -= (gap @ self.residual) * gap / 2
+            logs = self.log_weights[:, None] + exponents.sum(axis=-1)
+            result[part] = np.exp(logs.real.clip(-700, 300) + 1j * logs.imag).sum(axis=0)
+        return result
+
+    def probes(self) -> Floats:
+        """Positions in and beside the heaviest terms."""
+        heaviest = np.argsort(-self.log_weights.real)[:_PROBES]
+        centres, steps = self.q[heaviest].real, np.linalg.cholesky(self.spreads[heaviest]).mT
+        beside = [centres[:, None] + factor * steps for factor in (-1.3, 0.7)]
+        return np.vstack([centres, *(x.reshape(-1, centres.shape[1]) for x in beside)])
+
+    def standard_phase(self) -> complex:
+        """That of D(mean)|φ₀⟩ at its centre, where ⟨vacuum|φ₀⟩ > 0."""
+        width = np.eye(self.q.shape[1]) + self.precision[0] / 2 - 1j * self.slope[0]
+        angle = self.q[0].real @ self.p[0].real + np.angle(np.linalg.eigvals(width)).sum()
+        return complex(np.exp(0.5j * angle))
+
+
+def gaussian_amplitudes(code: Code, state: GaussianState, points: Floats) -> Complexes:
+    comb = comb_of(code.sigma, code.dims)
+    kernel = _PositionKernel(state, as_symplectic(comb.frame))
+    probes = kernel.probes()
+    densities = kernel(probes, probes).real
+    anchor, peak = probes[np.argmax(densities)], densities.max()
+    defect = np.abs(np.abs(kernel(probes, anchor)) ** 2 / peak**2 - densities / peak).max()
+    if not defect < 1e-7:
+        raise ValueError(
+            "state must be pure to have a wavefunction; got a mixed GaussianState. decode and "
+            "plot_syndrome take it"
+        )
+    # A pure state has φ(x) = ρ(x, x₀)/√ρ(x₀, x₀), up to a phase.
+    scale = (kernel.standard_phase() if len(kernel.q) == 1 else 1) / math.sqrt(peak)
+    widest = float(np.linalg.eigvalsh(kernel.spreads).max())
+    stencil = comb.stencil(np.linalg.norm(kernel.q, axis=1).max() + 12 * math.sqrt(widest))
+    result = np.empty((len(points), len(comb.offsets)), dtype=complex)
+    check_operations("the wavefunction", 1e4 * result.size * len(stencil) * kernel.q.size)
+    for part in pieces(len(points), len(comb.offsets) * stencil.size):
+        teeth = comb.teeth(comb.coordinates(points[part]), stencil)
+        values = kernel(teeth.positions.reshape(-1, comb.modes), anchor)
+        result[part] = (teeth.coefficients * values.reshape(teeth.coefficients.shape)).sum(axis=-1)
+    return scale * result
