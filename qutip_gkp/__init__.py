@@ -24,6 +24,11 @@ from qutip_gkp._maps.gaussian import (
 from qutip_gkp._maps.lindblad import Lindblad
 from qutip_gkp._qubits.circuit import circuit_channel
 from qutip_gkp._qubits.twirl import to_stim
+from qutip_gkp._states.decoding import decode
+from qutip_gkp._states.encoding import encode, logical_operator
+from qutip_gkp._states.gaussian import GaussianState
+from qutip_gkp._states.position import PositionWavefunction
+from qutip_gkp._states.wavefunctions import wavefunction
 
 __version__ = _VERSION
 
@@ -37,9 +42,11 @@ __all__ = [
     "Displacement",
     "Envelope",
     "GaussianChannel",
+    "GaussianState",
     "GaussianUnitary",
     "Lindblad",
     "Loss",
+    "PositionWavefunction",
     "RandomDisplacement",
     "Rotation",
     "analyze",
@@ -48,8 +55,11 @@ __all__ = [
     "concatenate",
     "conditional_channel",
     "d4",
+    "decode",
+    "encode",
     "hexagonal",
     "logical_channel",
+    "logical_operator",
     "rectangular",
     "repetition",
     "sample_syndromes",
@@ -57,4 +67,5 @@ __all__ = [
     "tensor",
     "tesseract",
     "to_stim",
+    "wavefunction",
 ]
