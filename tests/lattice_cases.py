@@ -67,3 +67,9 @@ def surface_code(distance):
 def brick_code():
     """A sheared lattice under a square cell: the cell splits in two, and the lattice does not."""
     return gkp.Code([[1, 0.3], [0, 1]], 2, gkp.square().cell)
+
+
+def striped_cell():
+    """Two half squares with a gap between them, which tile under the square qubit's lattice."""
+    half = gkp.Cell.parallelepiped([[SIDE / 2, 0], [0, SIDE]])
+    return gkp.Cell.union(half, half.translated([1.5 * SIDE, 0]))

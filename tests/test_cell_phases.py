@@ -5,7 +5,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from lattice_cases import TOOTHED, skewed
+from lattice_cases import SIDE, TOOTHED, skewed, striped_cell
 from scipy.spatial import ConvexHull
 
 import qutip_gkp as gkp
@@ -85,6 +85,13 @@ def test_a_sheared_moved_box_is_a_product_of_sincs():
     cell = gkp.Cell.parallelepiped(edges).translated(shift)
     expected = np.sinc(waves @ edges.T / (2 * math.pi)).prod(axis=1) * np.exp(1j * waves @ shift)
     assert np.abs(cell._mean_phase(waves) - expected).max() < 1e-14
+
+
+def test_a_factor_of_two_intervals():
+    waves = np.array([[0, 0], [1e-9, 2], [3, 0], [-7, 40]]) / SIDE
+    x, y = waves.T * SIDE
+    expected = np.sinc(x / (4 * math.pi)) * np.sinc(y / (2 * math.pi)) * (1 + np.exp(1.5j * x)) / 2
+    assert np.abs(striped_cell()._mean_phase(waves) - expected).max() < 1e-15
 
 
 def test_symmetric_cells_give_real_values_however_they_are_cut():

@@ -92,6 +92,26 @@ def test_a_matrix_may_name_its_qubits_and_sigma_may_be_typed():
     assert_implements(typed, gate, np.kron(MATRICES["S"], MATRICES["S"]))
 
 
+def test_strong_squeezing_and_unreduced_bases():
+    assert gkp.rectangular(1e4).clifford("H").T.ravel() == pytest.approx(
+        [0, -1e8, 1e-8, 0], rel=1e-14, abs=0
+    )
+    sheared = gkp.Code(passive(1, 0) @ gkp.hexagonal().sigma @ [[1, 10**4], [0, 1]], 2)
+    assert sheared.is_tensor_product(gkp.Rotation(math.pi / 3))
+    assert not sheared.is_tensor_product(gkp.Rotation(math.pi / 3 + 1e-6))
+    with pytest.raises(ValueError, match="shorter vectors"):
+        sheared.clifford("H")
+
+
+def test_the_modified_cell_of_a_large_union_is_known_to_tile():
+    code = gkp.repetition(11, cell="concatenated")
+    modified = code.with_cell(code.cell.transformed(code.clifford("S")))
+    assert modified.cell.volume == pytest.approx(0.5)
+    small = gkp.repetition(2, cell="concatenated")
+    with pytest.raises(ValueError, match="overlaps"):
+        small.with_cell(small.cell.transformed(gkp.Rotation(0.1)))
+
+
 def test_tensor_products_named_in_the_paper():
     square, hexagonal = gkp.square(), gkp.hexagonal()
     assert [square.is_tensor_product(name) for name in "XYZHS"] == [True] * 4 + [False]

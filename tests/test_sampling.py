@@ -14,6 +14,7 @@ from lattice_cases import (
     integer_box,
     passive,
     skewed,
+    striped_cell,
     surface_code,
 )
 from scipy.stats import binom, norm
@@ -69,6 +70,7 @@ DECODERS = {
     "moved": lambda: gkp.hexagonal().with_cell(gkp.hexagonal().cell.translated([0.3, -2])),
     "toothed": lambda: gkp.square().with_cell(TOOTHED),
     "brick": brick_code,
+    "striped": lambda: gkp.square().with_cell(striped_cell()),
     "given by vertices": lambda: gkp.d4().with_cell(gkp.d4().cell.vertices),
     "unfolded": lambda: gkp.tensor(gkp.hexagonal(3), brick_code()).unfolded(0),
     "concatenated": lambda: gkp.repetition(4, cell="concatenated"),

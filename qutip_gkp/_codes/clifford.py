@@ -7,10 +7,10 @@ import numpy as np
 
 from qutip_gkp import _checks
 from qutip_gkp._geometry.polish import polished
-from qutip_gkp._geometry.symplectic import omega, quadratures, symplectic_matrix
+from qutip_gkp._geometry.symplectic import omega, quadratures, symplectic_inverse, symplectic_matrix
 from qutip_gkp._geometry.tiling import whole_numbers
 from qutip_gkp._maps.gaussian import GaussianChannel, GaussianUnitary
-from qutip_gkp._types import Floats, Ints
+from qutip_gkp._types import Array, Floats, Ints
 
 PAULIS = {"X": (1, 0), "Y": (1, 1), "Z": (0, 1)}
 # N, with A P(s) A† = P(N s) for s = (a₁…aₖ, b₁…bₖ).
@@ -52,26 +52,35 @@ def logical_gate(
     return GaussianUnitary(matrix)
 
 
-def restoring_steps(action: Ints, dims: tuple[int, ...]) -> Floats:
+def restoring_steps(action: Array, dims: tuple[int, ...]) -> Floats:
     """The displacement, in dual basis vectors, that brings the code space back after a symmetry.
 
     The symmetry takes dual coordinates s to ``action @ s``. It turns each stabilizer generator
     into W(Σ n_J m_J), which is (−1)^(Σ d_j n_j n_{j+n}) on the code space. Half a step along the
     image of the conjugate dual vector undoes a minus sign.
     """
-    modes, moduli = len(dims), np.array(dims + dims, dtype=object)
-    odd = (action.astype(object) * moduli // moduli[:, None] % 2).astype(np.int64)
+    modes, moduli, exact = len(dims), np.array(dims + dims, dtype=object), action.astype(object)
+    odd = (exact * moduli // moduli[:, None] % 2).astype(np.int64)
     flipped = np.array(dims) @ (odd[:modes] * odd[modes:]) % 2
-    return np.asarray(action @ (omega(modes) @ flipped) / 2)
+    halves = exact @ (omega(modes) @ flipped).astype(np.int64)
+    return np.asarray(((halves + moduli) % (2 * moduli) - moduli) / 2, dtype=float)
 
 
 def _conjugated(sigma: Floats, action: Floats) -> Floats:
     """Σ N Σ⁻¹, exact on the modes that N leaves alone."""
-    identity = np.eye(len(sigma))
-    matrix = identity + sigma @ (action - identity) @ np.linalg.inv(sigma)
+    identity, inverse = np.eye(len(sigma)), symplectic_inverse(sigma)
+    matrix = identity + sigma @ (action - identity) @ inverse
     # Whole entries are kept whole, as the engines find blocks by their zeros.
+    rounding = 1e-15 * np.abs(sigma) @ np.abs(action - identity) @ np.abs(inverse)
     whole = np.rint(matrix)
-    return polished(np.where(np.abs(matrix - whole) < 1e-15 * np.abs(matrix).max(), whole, matrix))
+    matrix = np.where(np.abs(matrix - whole) <= rounding, whole, matrix)
+    try:
+        return symplectic_matrix("gate", polished(matrix))
+    except ValueError as error:
+        raise ValueError(
+            "gate must be within reach of double precision on this code; got one with entries "
+            f"up to {np.abs(matrix).max():.1e}. Give sigma in a basis with shorter vectors"
+        ) from error
 
 
 def _integral_symplectic(gate: object) -> Ints:

@@ -12,7 +12,7 @@ from qutip_gkp import _checks
 from qutip_gkp._codes.clifford import logical_gate
 from qutip_gkp._codes.distance import code_distance
 from qutip_gkp._codes.from_lattice import sigma_and_dims
-from qutip_gkp._codes.limits import MAX_DIMENSION, check_matrix_size
+from qutip_gkp._codes.limits import MAX_DIMENSION, MAX_ENTRY, check_matrix_size
 from qutip_gkp._codes.separability import is_product
 from qutip_gkp._geometry.affine import affine_map
 from qutip_gkp._geometry.cell import Cell, Immutable, as_cell
@@ -20,7 +20,7 @@ from qutip_gkp._geometry.combine import repeated, unrepeated
 from qutip_gkp._geometry.factor import array_key
 from qutip_gkp._geometry.overlap import THIN
 from qutip_gkp._geometry.symplectic import symplectic_matrix
-from qutip_gkp._geometry.tiling import log_volume, overlapping_translate
+from qutip_gkp._geometry.tiling import is_symmetric_image, log_volume, overlapping_translate
 from qutip_gkp._maps.gaussian import GaussianChannel, GaussianUnitary
 from qutip_gkp._types import Floats
 
@@ -65,6 +65,10 @@ class Code(Immutable):
             vars(self)["cell"] = self._tiling(cell)
 
     def _fill(self, sigma: Floats, dims: tuple[int, ...], cell: Cell | None) -> None:
+        if np.abs(sigma).max() > MAX_ENTRY:
+            raise ValueError(
+                f"sigma must have entries up to {MAX_ENTRY:.0e}; got {np.abs(sigma).max():.3g}"
+            )
         dual = sigma / np.sqrt(dims + dims)
         sigma.setflags(write=False)
         dual.setflags(write=False)
@@ -109,6 +113,10 @@ class Code(Immutable):
                 f"{expected}, so its volume must be 1/D = {math.exp(-log_dimension):.10g} in W's "
                 f"units; got {cell.volume:.10g}"
             )
+        if not self._has_voronoi_cell and is_symmetric_image(
+            cell._factors, self.cell._factors, self._dual_basis
+        ):
+            return cell
         step = overlapping_translate(cell._factors, self._dual_basis)
         if step is not None:
             raise ValueError(

@@ -55,7 +55,7 @@ def _class_searches(
     shorter than the distance, as in a long repetition code.
     """
     paulis = np.array(list(itertools.product(*map(range, moduli)))[1:]) @ dual_basis.T
-    searches = []
+    searches: list[tuple[Floats, ClosestPoints, Floats]] = []
     for vectors, _ in orthogonal_blocks(dual_basis * moduli):
         span = orthonormal_span(vectors)
         searches.append((span.T @ vectors, ClosestPoints(span.T @ vectors), paulis @ span))

@@ -6,6 +6,7 @@ from qutip_gkp._errors import TooLargeError
 
 MAX_MODES = 256
 MAX_DIMENSION = 10**9
+MAX_ENTRY = 1e9
 
 
 def check_mode_count(name: str, modes: int) -> None:

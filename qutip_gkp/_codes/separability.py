@@ -17,7 +17,7 @@ from qutip_gkp._geometry.combine import pieces_in, same_factor
 from qutip_gkp._geometry.decoding import BlockDecoder, lattice_steps
 from qutip_gkp._geometry.factor import Factor, axes_of, frame_of
 from qutip_gkp._geometry.overlap import THIN, lattice_overlaps
-from qutip_gkp._geometry.tiling import Block, blocks, whole_numbers
+from qutip_gkp._geometry.tiling import Block, blocks, lattice_action
 from qutip_gkp._types import Floats, Ints
 
 _PROBES = 64
@@ -33,7 +33,7 @@ def is_product(dual_basis: Floats, dims: tuple[int, ...], cell: Cell, gate: obje
     moduli = np.array(dims + dims)
     if max(dims) == 1:
         return True
-    action = whole_numbers(np.linalg.solve(dual_basis, matrix @ dual_basis))
+    action = lattice_action(matrix, dual_basis)
     if action is None:
         return False
     shift = shift / math.sqrt(2 * math.pi) - dual_basis @ restoring_steps(action, dims)

@@ -28,7 +28,7 @@ from qutip_gkp._geometry.tiling import log_volume
 from qutip_gkp._geometry.voronoi import orthogonal_blocks, orthonormal_span
 from qutip_gkp._types import Array, Bools, Floats
 
-_MAX_GIVEN_VERTICES = {2: 500, 4: 1000, 6: 250}
+_MAX_GIVEN_VERTICES = {2: 300, 4: 1000, 6: 250}
 
 
 class Immutable:
@@ -167,7 +167,8 @@ class Cell(Immutable):
     @property
     def volume(self) -> float:
         """The 2n-dimensional volume; 1/D for a code of logical dimension D."""
-        return math.exp(log_volume(self._factors))
+        with np.errstate(over="ignore"):
+            return float(np.exp(log_volume(self._factors)))
 
     def contains(self, points: ArrayLike) -> bool | Bools:
         """Whether each point, along the last axis, is in the cell or on its boundary."""

@@ -155,7 +155,7 @@ def _is_segment(shape: Shape, length: float) -> bool:
     return (
         isinstance(shape, Voronoi)
         and shape.dimension == 1
-        and math.isclose(shape.volume, abs(length), rel_tol=THIN)
+        and math.isclose(shape.extents[0], abs(length), rel_tol=THIN)
     )
 
 
@@ -165,7 +165,7 @@ def repeated(factors: Factors, step: Floats, count: int) -> Factors:
     first = moved[0].shape
     shape: Shape
     if len(moved) == 1 and isinstance(first, Voronoi) and _is_segment(first, local[0]):
-        shape = segment(count * first.volume, first.centre[0] + (count - 1) * local[0] / 2)
+        shape = segment(count * first.extents[0], first.centre[0] + (count - 1) * local[0] / 2)
     else:
         check_piece_count(count)
         shape = Copies([factor.shape for factor in moved], np.outer(np.arange(count), local))
@@ -177,7 +177,7 @@ def unrepeated(factors: Factors, step: Floats, count: int) -> Factors | None:
     moved, others, local = _along(factors, step)
     first, frame = moved[0].shape, frame_of(moved)
     if len(moved) == 1 and isinstance(first, Voronoi) and _is_segment(first, count * local[0]):
-        short = segment(first.volume / count, first.centre[0] - (count - 1) * local[0] / 2)
+        short = segment(first.extents[0] / count, first.centre[0] - (count - 1) * local[0] / 2)
         return in_order(Factor(frame, short), *others)
     check_piece_count(count)
     if len(moved) == 1 and isinstance(first, Copies) and len(first.shifts) == count:

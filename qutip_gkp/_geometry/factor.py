@@ -30,7 +30,7 @@ class Shape:
     """A region in k dimensions. Factors share shapes, and so all that a shape has built."""
 
     dimension: int
-    volume: float
+    log_volume: float
     key: Hashable
 
     @cached_property
@@ -88,7 +88,7 @@ class Pieces(Shape):
     def __init__(self, pieces: Sequence[Polytope]) -> None:
         self._given = tuple(pieces)
         self.dimension = pieces[0].dimension
-        self.volume = sum(piece.volume for piece in pieces)
+        self.log_volume = math.log(sum(piece.volume for piece in pieces))
         self.key = tuple(array_key(piece.vertices) for piece in pieces)
 
     def _build(self) -> tuple[Polytope, ...]:
@@ -105,7 +105,7 @@ class Voronoi(Shape):
         self.basis = basis
         self.dimension = len(basis)
         self.centre = np.zeros(len(basis)) if centre is None else centre
-        self.volume = abs(float(np.linalg.det(basis)))
+        self.log_volume = float(np.linalg.slogdet(basis)[1])
         self.key = ("voronoi", array_key(basis), array_key(self.centre))
         self.extents = np.abs(basis).max(axis=1)
         self.symmetric = bool((np.abs(self.centre) <= 1e-15 * self.extents).all())
@@ -130,7 +130,7 @@ class Voronoi(Shape):
     def _mean_phase(self, waves: Floats) -> Array:
         if self.dimension > 1:
             return self._transforms[0](waves)
-        values = sinc(waves[:, 0] * (self.volume / 2))
+        values = sinc(waves[:, 0] * (self.extents[0] / 2))
         return values if self.symmetric else values * np.exp(1j * self.centre[0] * waves[:, 0])
 
 
@@ -140,7 +140,7 @@ class Copies(Shape):
     def __init__(self, parts: Sequence[Shape], shifts: Floats) -> None:
         self.parts, self.shifts = tuple(parts), shifts
         self.dimension = shifts.shape[1]
-        self.volume = len(shifts) * math.prod(part.volume for part in parts)
+        self.log_volume = math.log(len(shifts)) + sum(part.log_volume for part in parts)
         self.key = ("copies", tuple(part.key for part in parts), array_key(shifts))
         self.axes = consecutive([part.dimension for part in parts])
         self.extents = np.concatenate([part.extents for part in parts]) + np.ptp(shifts, axis=0)
@@ -157,7 +157,8 @@ class Copies(Shape):
         for shift in self.shifts:
             left = np.flatnonzero(~inside)
             for part, axes in zip(self.parts, self.axes, strict=True):
-                left = left[part.contains(points[left, axes] - shift[axes])]
+                if left.size:
+                    left = left[part.contains(points[left, axes] - shift[axes])]
             inside[left] = True
         return inside
 

@@ -22,11 +22,11 @@ from qutip_gkp._types import Array, Bools, Complexes, Floats, Ints
 # Waves are measured in a frame where the polytope is round, with radius 1.
 _SHORT = 1.5
 # Cancellation adds up down the levels when the whole wave is nearly short.
-_SHORT_WHOLE = 2.5
-_TAYLOR_TERMS = 36
+_SHORT_WHOLE = 3.0
+_TAYLOR_TERMS = 40
 # Below this a face's integral is its volume times the phase at its centroid, to rounding.
 _FLAT = 1e-8
-_CHUNK = 50_000
+_CHUNK = 25_000
 
 
 def sinc(x: Floats) -> Floats:
@@ -60,6 +60,7 @@ class MeanPhase:
 
     def __init__(self, polytope: Polytope) -> None:
         self._centre, self._axes, vertices = rounded_frame(polytope.vertices)
+        self._centred = np.abs(np.linalg.solve(self._axes, self._centre)).max() < 1e-15
         normals = polytope.normals @ self._axes
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         self._incidences = polytope.incidences
@@ -73,9 +74,9 @@ class MeanPhase:
         opposites = _opposite_faces(polytope, vertices)
         kept, slots, signs = zip(*map(_halved, opposites), strict=True)
         self._symmetric = len(kept[0]) < size
-        self._short_whole = min(_SHORT_WHOLE, 0.75 * polytope.dimension - 0.5)
+        self._short_whole = min(_SHORT_WHOLE, polytope.dimension - 1)
         self._short = min(_SHORT, self._short_whole)
-        self._half_vertices = vertices[kept[0]] / 2
+        self._quarter_vertices = vertices[kept[0]] / 4
         ends = np.array(polytope.faces[1])[kept[1]].T
         self._ends = slots[0][ends] + (signs[0][ends] < 0) * len(kept[0])
         halves = (vertices[ends[1]] - vertices[ends[0]]) / 2
@@ -117,20 +118,21 @@ class MeanPhase:
         others = np.flatnonzero(~short)
         for start in range(0, len(others), self._chunk):
             part = others[start : start + self._chunk]
-            result[part] = self._descend(local[part])
+            result[part] = self._descend(local.take(part, axis=0))
         result /= self._levels[-1].volumes[0]
-        return result * np.exp(1j * (waves @ self._centre)) if self._centre.any() else result
+        return result if self._centred else result * np.exp(1j * (waves @ self._centre))
 
     def _descend(self, waves: Floats) -> Complexes:
         columns = np.ascontiguousarray(waves.T)
-        angles = self._half_vertices @ columns
-        halves = np.empty((2, *angles.shape), dtype=complex)
-        np.cos(angles, out=halves[0].real)
-        np.sin(angles, out=halves[0].imag)
+        # exp(i w·vertex/2), from one tangent rather than a sine and a cosine.
+        slopes = np.tan(self._quarter_vertices @ columns)
+        scales = 2 / (1 + slopes * slopes)
+        halves = np.empty((2, *slopes.shape), dtype=complex)
+        halves[0].real, halves[0].imag = scales - 1, scales * slopes
         np.conjugate(halves[0], out=halves[1])
         halves = halves.reshape(-1, len(waves))
-        middles = halves[self._ends[0]]
-        middles *= halves[self._ends[1]]
+        middles = halves.take(self._ends[0], axis=0)
+        middles *= halves.take(self._ends[1], axis=0)
         sincs = (sinc(self._half_edges @ columns) * self._lengths)[self._parallel]
         # Each level divides by i, so the real part of one needs only the imaginary part of the
         # level below, and the other way round. A symmetric polytope needs one of the two chains.
@@ -148,7 +150,7 @@ class MeanPhase:
                 integrals[index] /= norms2
                 integrals[index][face, wave] = flat.real if odd else flat.imag
                 chains[index] = 1 - odd
-        return integrals[0][0] + (0j if self._symmetric else 1j * integrals[1][0])
+        return np.asarray(integrals[0][0] + (0j if self._symmetric else 1j * integrals[1][0]))
 
     def _near_flat(self, j: int, faces: Ints, waves: Floats) -> Complexes:
         """The integrals over faces along which their waves are short."""

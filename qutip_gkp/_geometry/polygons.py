@@ -95,7 +95,8 @@ def outline(pieces: Sequence[Polytope]) -> Floats:
     """The corners of a union of convex polygons, counter-clockwise, one loop after another."""
     points = np.vstack([piece.vertices for piece in pieces])
     local, label = rounded_frame(points)[2], distinct(points)
-    corners = np.unique(label)
+    every = np.unique(label)
+    tree = KDTree(local[every])
     edges: set[tuple[int, int]] = set()
     start = 0
     for piece in pieces:
@@ -103,7 +104,9 @@ def outline(pieces: Sequence[Polytope]) -> Floats:
         start += len(ring)
         for a, b in zip(ring, ring[1:] + ring[:1], strict=True):
             # Split at every corner on the edge, so that shared stretches cancel.
-            edge, arms = local[b] - local[a], local[corners] - local[a]
+            edge = local[b] - local[a]
+            corners = every[tree.query_ball_point(local[a] + edge / 2, 0.51 * np.linalg.norm(edge))]
+            arms = local[corners] - local[a]
             along = (arms * edge).sum(axis=1)
             on = np.abs(cross(edge, arms)) < _SAME_POINT * np.linalg.norm(edge)
             on &= (along >= 0) & (along <= (edge * edge).sum())

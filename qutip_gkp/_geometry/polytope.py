@@ -190,8 +190,8 @@ def from_half_spaces(normals: Floats, offsets: Floats, inside: Floats) -> Polyto
         corners = HalfspaceIntersection(planes, origin, qhull_options="Qx Q12").intersections
     except QhullError:
         corners = HalfspaceIntersection(planes, origin, qhull_options="QJ").intersections
-    corners = inside + np.linalg.solve(upper, corners.T).T
-    return convex_hull(corners) if len(inside) == 2 else _assembled(corners, normals, offsets)
+    points = inside + np.linalg.solve(upper, corners.T).T
+    return convex_hull(points) if len(inside) == 2 else _assembled(points, normals, offsets)
 
 
 def _largest_rows(rows: Bools) -> list[int]:
@@ -203,7 +203,7 @@ def _largest_rows(rows: Bools) -> list[int]:
 def _assembled(points: Floats, normals: Floats, offsets: Floats) -> Polytope:
     """A polytope from its vertices and facets, among which some are repeated or redundant."""
     size = points.shape[1]
-    if len(normals) > 20 * _MAX_FACETS:
+    if len(normals) > 4 * _MAX_FACETS:
         raise _too_many_facets(len(normals))
     gaps = offsets[:, None] - normals @ points.T
     gaps /= gaps.max(axis=1, keepdims=True)

@@ -9,7 +9,7 @@ RIGHT_ANGLE = 1e-12
 _FULL_RANK = 32
 _SEGMENT = 16
 # Rounds of segment reduction, times the rank squared.
-_EFFORT = 1e5
+_EFFORT = 4e4
 
 
 def orthogonal_groups(vectors: Floats, errors: Floats) -> list[list[int]]:
@@ -62,7 +62,7 @@ def _pairwise(basis: Floats) -> Floats:
     rank = basis.shape[1]
     rows = np.hstack([basis.T, np.eye(rank)])
     vectors = rows[:, : len(basis)]
-    for _ in range(8 + int(_EFFORT / rank**2)):
+    for _ in range(4 + int(_EFFORT / rank**2)):
         before = rows.copy()
         for index in np.argsort(np.linalg.norm(vectors, axis=1), kind="stable"):
             products = vectors @ vectors[index]

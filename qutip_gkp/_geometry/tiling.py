@@ -1,13 +1,12 @@
 """A cell together with a lattice: the blocks that they share, and whether the cell tiles."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from qutip_gkp._geometry.factor import Factor, Voronoi, axes_of, frame_of, product_pieces
-from qutip_gkp._geometry.lattice import components
+from qutip_gkp._geometry.lattice import components, unimodular_inverse
 from qutip_gkp._geometry.overlap import THIN, lattice_overlaps
 from qutip_gkp._geometry.reduction import reduction
 from qutip_gkp._types import Array, Bools, Floats, Ints
@@ -27,11 +26,34 @@ class Block(NamedTuple):
     """The block's one shape, if it is the Voronoi cell of `basis`."""
 
 
-def whole_numbers(values: Array) -> Ints | None:
+def whole_numbers(values: Array, blur: float = 1e-14) -> Ints | None:
     """The integers that these values are, if they are."""
     rounded = np.rint(values)
-    is_whole = (np.abs(values - rounded) <= THIN + 1e-14 * np.abs(rounded).max()).all()
+    is_whole = (np.abs(values - rounded) <= THIN + blur * np.abs(rounded).max()).all()
     return rounded.astype(np.int64) if is_whole and np.abs(rounded).max() < 1e13 else None
+
+
+def lattice_action(matrix: Floats, basis: Floats) -> Array | None:
+    """The integers N with matrix @ basis = basis @ N, if it maps the lattice into itself."""
+    action = whole_numbers(np.linalg.solve(basis, matrix @ basis))
+    if action is not None:
+        return action
+    # An unreduced basis magnifies rounding.
+    change = reduction(basis)
+    reduced = basis @ change
+    rounding = np.abs(basis) @ np.abs(change)
+    blur = 1e-14 * (np.linalg.norm(rounding, axis=0) / np.linalg.norm(reduced, axis=0)).max()
+    action = whole_numbers(np.linalg.solve(reduced, matrix @ reduced), blur)
+    if action is None:
+        return None
+    return np.asarray(change.astype(object) @ action @ unimodular_inverse(change))
+
+
+def is_symmetric_image(image: Sequence[Factor], factors: Sequence[Factor], basis: Floats) -> bool:
+    """Whether a cell is plainly the image of another under a map of the lattice into itself."""
+    if [x.shape.key for x in image] != [x.shape.key for x in factors]:
+        return False
+    return lattice_action(frame_of(image) @ np.linalg.inv(frame_of(factors)), basis) is not None
 
 
 def linked_factors(factors: Sequence[Factor], support: Bools) -> list[list[int]]:
@@ -90,7 +112,7 @@ def _own_blocks(factors: Sequence[Factor], projection: Floats, basis: Floats) ->
 
 def log_volume(factors: Sequence[Factor]) -> float:
     frame = float(np.linalg.slogdet(frame_of(factors))[1])
-    return frame + sum(math.log(factor.shape.volume) for factor in factors)
+    return frame + sum(factor.shape.log_volume for factor in factors)
 
 
 def overlapping_translate(factors: Sequence[Factor], basis: Floats) -> Ints | None:

@@ -20,6 +20,7 @@ from qutip_gkp._types import Floats, Ints
 
 # Past this many nodes, a block that reduction does not split is left whole.
 _SPLITTING_NODES = 1e5
+_BLURRED = 1e-6
 
 
 def orthogonal_blocks(basis: Floats) -> list[tuple[Floats, Ints]]:
@@ -30,8 +31,14 @@ def orthogonal_blocks(basis: Floats) -> list[tuple[Floats, Ints]]:
     change = reduction(basis)
     rounding = 4e-16 * (np.abs(basis) @ np.abs(change))
     vectors = basis @ change
-    vectors[np.abs(vectors) <= rounding] = 0
     errors = np.linalg.norm(rounding, axis=0)
+    if (errors > _BLURRED * np.linalg.norm(vectors, axis=0)).any():
+        raise ValueError(
+            f"sigma must fix its lattice to {_BLURRED:g} in double precision; got a basis whose "
+            f"short vectors are combinations with coefficients up to {np.abs(change).max():.1e}. "
+            "Give a basis with shorter vectors"
+        )
+    vectors[np.abs(vectors) <= rounding] = 0
     return [
         (vectors[:, group] @ part, change[:, group] @ part)
         for group in orthogonal_groups(vectors, errors)
