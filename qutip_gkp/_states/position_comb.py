@@ -4,10 +4,10 @@ This needs no Fock basis, so narrow peaks and jumps cost little.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import scipy
 
 from qutip_gkp._codes.code import Code
 from qutip_gkp._codes.families import square
@@ -19,6 +19,8 @@ from qutip_gkp._states.position import WARN_ABOVE, Survey
 from qutip_gkp._types import Complexes, Floats
 
 _MAX_TEETH = 600
+_ORDER = 12
+_MAX_PANELS = 20_000
 
 
 def aligned_comb(code: Code, survey: Survey, modular: bool) -> Comb | None:
@@ -49,36 +51,58 @@ def _at_teeth(survey: Survey, comb: Comb, positions: Floats) -> Complexes:
     return values
 
 
+def _integral(
+    function: Callable[[Floats], Complexes], panels: int, tolerance: float
+) -> tuple[Complexes, float]:
+    """∫₀¹ of a function with values in rows, and its error, by halving panels where needed.
+
+    The Lobatto rule has nodes at both ends, so no jump can hide beside the edge of a panel.
+    """
+    legendre = np.polynomial.Legendre.basis(_ORDER - 1)
+    nodes = np.concatenate([[-1], legendre.deriv().roots().real, [1]])
+    weights = 1 / legendre(nodes) ** 2
+
+    def rule(starts: Floats, width: float) -> Complexes:
+        values = function((starts[:, None] + width * (nodes + 1) / 2).ravel())
+        return np.asarray(width * weights / weights.sum() @ values.reshape(len(starts), _ORDER, -1))
+
+    width, starts, error = 1 / panels, np.arange(panels) / panels, 0.0
+    coarse = rule(starts, width)
+    total = np.zeros(coarse.shape[1], dtype=complex)
+    while len(starts):
+        width /= 2
+        starts = (starts[:, None] + [0, width]).ravel()
+        halves = rule(starts, width)
+        gaps = np.abs(halves[::2] + halves[1::2] - coarse).max(axis=1)
+        done = (gaps <= tolerance) | (width < 1e-15 or len(starts) > _MAX_PANELS)
+        error, done = error + float(gaps[done].sum()), done.repeat(2)
+        total += halves[done].sum(axis=0)
+        starts, coarse = starts[~done], halves[~done]
+    return total, error
+
+
 def unnormalised_trace(code: Code, survey: Survey, comb: Comb) -> Complexes:
-    stencil = comb.stencil(_extent(survey))
+    stencil, (d,) = comb.stencil(_extent(survey)), code.dims
 
-    def section(trapezoid: Trapezoid, fraction: float) -> Complexes:
-        positions, kernels = section_kernels(
-            comb, trapezoid.sections(np.array([fraction])), stencil
-        )
-        values = _at_teeth(survey, comb, positions[0])
-        half = (kernels[0] * values.conj()).sum(axis=-1)
-        return np.asarray(trapezoid.changes[0] * (values[..., None] * half).sum(axis=1))
+    def integrand(trapezoid: Trapezoid, fractions: Floats) -> Complexes:
+        result = np.empty((len(fractions), d, d), dtype=complex)
+        for part in pieces(len(fractions), 4 * (d * len(stencil)) ** 2):
+            positions, kernels = section_kernels(comb, trapezoid.sections(fractions[part]), stencil)
+            values = _at_teeth(survey, comb, positions)
+            result[part] = np.einsum("sat,satbu,sbu->sab", values, kernels, values.conj())
+        return np.asarray(trapezoid.changes[0] * result.reshape(-1, d * d))
 
-    total, error = np.zeros(code.dims * 2, dtype=complex), 0.0
+    total, error = np.zeros(d * d, dtype=complex), 0.0
     norm2 = survey.step * float(np.linalg.norm(survey.values)) ** 2
     for trapezoid in trapezoids(code, comb):
         # Start finely enough that the adaptive rule cannot step over a narrow peak.
         width = ROOT_2PI * comb.spacing[0, 0] * trapezoid.changes[0]
-        panels = min(math.ceil(width * survey.bandwidths[0] / 20) + 1, 500)
-        value, missed = scipy.integrate.quad_vec(
-            partial(section, trapezoid),
-            0,
-            1,
-            epsabs=1e-13 * norm2,
-            epsrel=0,
-            points=np.linspace(0, 1, panels + 1)[1:-1].tolist(),
-            limit=panels + 500,
-        )[:2]
-        total, error = total + value, error + float(missed) / norm2
+        panels = math.ceil(width * survey.bandwidths[0] / 20) + 1
+        value, missed = _integral(partial(integrand, trapezoid), panels, 1e-14 * norm2)
+        total, error = total + value, error + missed / norm2
     if error > WARN_ABOVE:
         warn_accuracy(f"f is too rough to integrate over the cell to better than {error:.0e}")
-    return total
+    return total.reshape(d, d)
 
 
 def comb_amplitudes(survey: Survey, comb: Comb, points: Floats) -> Complexes:

@@ -10,7 +10,7 @@ from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.blocks import lattice_blocks
 from qutip_gkp._engines.fock.comb import comb_of
 from qutip_gkp._engines.fock.limits import check_elements
-from qutip_gkp._engines.fock.zak import pieces, product_amplitudes, zak_amplitudes, zak_bras
+from qutip_gkp._engines.fock.zak import product_amplitudes, zak_amplitudes, zak_densities
 from qutip_gkp._states.arguments import (
     Ket,
     Operator,
@@ -95,15 +95,14 @@ def _purified(operator: Complexes) -> Complexes:
     return np.asarray(ket.reshape(cutoffs))
 
 
-def syndrome_density(code: Code, state: State, points: Floats) -> Floats:
-    """Σ_μ ⟨μ, k|ρ|μ, k⟩ for one mode."""
+def syndrome_density(code: Code, state: State, grid: Floats) -> Floats:
+    """Σ_μ ⟨μ, k|ρ|μ, k⟩ for one mode, on a grid whose rows run along the comb's momentum."""
+    points = grid.reshape(-1, 2)
     if isinstance(state, GaussianState):
-        return gaussian_syndromes(code, state, points)
-    if not isinstance(state, Operator):
-        return np.asarray((np.abs(_amplitudes(code, state, points)) ** 2).sum(axis=1))
-    comb, cutoff, density = comb_of(code.sigma, code.dims), len(state.values), np.empty(len(points))
-    for part in pieces(len(points), code.dims[0] * cutoff):
-        bras = zak_bras(comb, cutoff, points[part])
-        half = (bras.reshape(-1, cutoff) @ state.values).reshape(bras.shape)
-        density[part] = (half * bras.conj()).real.sum(axis=(1, 2))
-    return density
+        return gaussian_syndromes(code, state, points).reshape(grid.shape[:2])
+    if isinstance(state, Survey):
+        if comb := aligned_comb(code, state, False):
+            amplitudes = comb_amplitudes(state, comb, points).reshape(*grid.shape[:2], -1)
+            return np.asarray((np.abs(amplitudes) ** 2).sum(axis=-1))
+        state = Ket(fock_ket(state))
+    return zak_densities(comb_of(code.sigma, code.dims), state.values, grid)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from qutip_gkp._engines.fock.arrays import product, scaled, weights_along
 from qutip_gkp._engines.fock.hermite import cutoff_for, hermite_functions, radius, trapezoid_grid
@@ -61,6 +60,18 @@ class Ladder(Operation):
         return self.trimmed_operator(self.locally(summed, operator), budget)
 
 
+def _distributions(ratios: Floats) -> Floats:
+    """Single-peaked distributions, one a column, from p[k + 1]/p[k].
+
+    Multiplying outwards from the peak neither overflows nor loses digits, as factorials do.
+    """
+    table = np.ones((len(ratios) + 1, ratios.shape[1]))
+    table[1:] = np.cumprod(np.minimum(ratios, 1), axis=0)
+    table[:-1] *= np.cumprod(1 / np.maximum(ratios[::-1], 1), axis=0)[::-1]
+    table[table < 1e-100] = 0
+    return np.asarray(table / table.sum(axis=0))
+
+
 def _significant(probabilities: Floats, weights: Floats, budget: Budget) -> list[int]:
     """The rows of probabilities[k, n] that together leave out less than the tolerance."""
     shares = probabilities @ weights
@@ -77,8 +88,9 @@ class PureLoss(Ladder):
     def terms(self, weights: Floats, budget: Budget) -> tuple[list[Term], int]:
         size = len(weights)
         mean = self.gamma * size
-        lost = np.arange(min(size, math.ceil(mean + 9 * math.sqrt(mean) + 30)))
-        table = scipy.stats.binom.pmf(lost[:, None], np.arange(size), self.gamma)
+        lost = np.arange(min(size - 1, math.ceil(mean + 9 * math.sqrt(mean) + 30)))[:, None]
+        odds = self.gamma / max(1 - self.gamma, 1e-200)
+        table = _distributions(np.maximum(np.arange(size) - lost, 0) / (lost + 1) * odds)
         rows = _significant(table, weights, budget)
         return [Term(slice(k, size), slice(size - k), np.sqrt(table[k, k:])) for k in rows], size
 
@@ -88,8 +100,8 @@ def _gain_table(gain: float, size: int) -> Floats:
     mean = (gain - 1) * size
     count = math.ceil(mean + 9 * math.sqrt(mean * gain) + 40 * gain)
     check_elements("the amplifier's Kraus operators", count * size)
-    added = np.arange(count)[:, None]
-    return np.asarray(scipy.stats.nbinom.pmf(added, np.arange(1, size + 1), 1 / gain))
+    added = np.arange(1, count)[:, None]
+    return _distributions((np.arange(size) + added) / added * ((gain - 1) / gain))
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +146,7 @@ class MeasureAndPrepare(Operation):
         grid, step = trapezoid_grid(extent, 2 * extent + 2 * self.scale * radius(outputs))
         check_elements("the prepared state", outputs * max(outputs, len(grid)))
         table, levels = hermite_functions(size, grid), np.arange(outputs)[:, None]
-        coherent = np.sqrt(scipy.stats.poisson.pmf(levels, (self.scale * grid) ** 2 / 2))
+        coherent = np.sqrt(_distributions((self.scale * grid) ** 2 / 2 / levels[1:]))
         coherent *= np.where(grid < 0, -1.0, 1.0) ** levels
 
         def prepared(values: Array) -> Array:

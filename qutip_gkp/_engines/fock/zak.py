@@ -66,7 +66,7 @@ def zak_amplitudes(comb: Comb, kets: Array, points: Floats) -> Complexes:
     return result
 
 
-def zak_bras(comb: Comb, cutoff: int, points: Floats) -> Complexes:
+def _bras(comb: Comb, cutoff: int, points: Floats) -> Complexes:
     """⟨μ, k|n⟩ for one mode, shape (points, d, cutoff)."""
     stencil = comb.stencil(radius(cutoff))
     result = np.empty((len(points), len(comb.offsets), cutoff), dtype=complex)
@@ -85,8 +85,27 @@ def product_amplitudes(combs: Sequence[Comb], ket: Array, points: Floats) -> Com
     for part in pieces(len(points), dimension * max(ket[0].size, *ket.shape)):
         values = ket[None, None]
         for mode, comb in enumerate(combs):
-            bras = zak_bras(comb, ket.shape[mode], points[part, mode :: len(combs)])
+            bras = _bras(comb, ket.shape[mode], points[part, mode :: len(combs)])
             values = bras[:, None] @ values.reshape(*values.shape[:2], ket.shape[mode], -1)
             values = values.reshape(len(bras), -1, values.shape[-1])
         result[part] = values[..., 0]
     return result
+
+
+def zak_densities(comb: Comb, state: Array, grid: Floats) -> Floats:
+    """Σ_μ ⟨μ, k|ρ|μ, k⟩ for a ket or matrix of one mode. The points of a row share their teeth."""
+    cutoff, coordinates = len(state), comb.coordinates(grid)
+    coordinates[..., 0] = coordinates[:, :1, 0]
+    stencil, phases = comb.stencil(radius(cutoff)), in_frame(comb, np.ones(cutoff, dtype=complex))
+    rotated = state * (phases if state.ndim == 1 else np.outer(phases, phases.conj()))
+    count, density = len(comb.offsets) * len(stencil), np.empty(grid.shape[:2])
+    check_operations("the density of syndromes", 4.0 * len(grid) * count * state.size)
+    for part in pieces(len(grid), count * max(cutoff, 4 * grid.shape[1])):
+        teeth = comb.teeth(coordinates[part].reshape(-1, 2), stencil)
+        positions = teeth.positions[:: grid.shape[1], ..., 0]
+        table = np.moveaxis(hermite_functions(cutoff, positions), 0, -1).reshape(-1, cutoff)
+        half = product(table, rotated.reshape(cutoff, -1)).reshape(*positions.shape, -1)
+        other = half.conj() if state.ndim == 1 else table.reshape(half.shape)
+        bras = teeth.coefficients.reshape(len(half), -1, *positions.shape[1:]).swapaxes(1, 2)
+        density[part] = ((bras @ (half @ other.mT)) * bras.conj()).real.sum(axis=(1, 3))
+    return density

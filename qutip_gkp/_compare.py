@@ -1,0 +1,162 @@
+"""`compare_fock`: the series against a plain Fock-space calculation, cutoff by cutoff."""
+
+import dataclasses
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qutip_gkp import _checks
+from qutip_gkp._channels import arguments
+from qutip_gkp._channels.channel import logical_channel
+from qutip_gkp._codes.code import Code
+from qutip_gkp._engines.fock.channel import fock_channel
+from qutip_gkp._engines.fock.program import compiled
+from qutip_gkp._maps.base import NoiseLike, steps_of
+from qutip_gkp._plots.canvas import axes_of, figure_of
+from qutip_gkp._types import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_RTOL = 1e-11
+_MAX_CUTOFFS = 1000
+_ROUNDING = 1e-16
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FockComparison:
+    """What `compare_fock` found. It prints as a table.
+
+    Attributes
+    ----------
+    cutoffs : ndarray of int
+        The Fock levels of each mode; the other arrays follow its order.
+    deviation : ndarray
+        The largest difference between an entry of the Fock superoperator and the series'.
+    norm_lost : ndarray
+        The probability that the cutoff took from a state, in encoding and in the noise.
+    seconds : ndarray
+        The wall time of each Fock calculation.
+    series_seconds : float
+
+    Examples
+    --------
+    >>> import qutip_gkp as gkp
+    >>> result = gkp.compare_fock(gkp.square(), gkp.Loss(0.01), db=10, cutoffs=[20, 80])
+    >>> [f"{lost:.0e}" for lost in result.norm_lost]
+    ['2e-02', '1e-07']
+    """
+
+    cutoffs: Ints
+    deviation: Floats
+    norm_lost: Floats
+    seconds: Floats
+    series_seconds: float
+
+    def __post_init__(self) -> None:
+        for name in "cutoffs", "deviation", "norm_lost", "seconds":
+            values = np.array(getattr(self, name))
+            values.setflags(write=False)
+            object.__setattr__(self, name, values)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FockComparison, dataclasses.astuple(self)
+
+    def __repr__(self) -> str:
+        rows = zip(self.cutoffs, self.deviation, self.norm_lost, self.seconds, strict=True)
+        return "\n".join(
+            [
+                f"{'cutoff':>6}  {'deviation':>9}  {'norm lost':>9}  {'seconds':>9}",
+                *(f"{n:>6}  {gap:>9.2e}  {lost:>9.2e}  {t:>9.4f}" for n, gap, lost, t in rows),
+                f"{'series':>6}  {'':>9}  {'':>9}  {self.series_seconds:>9.4f}",
+            ]
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw deviation and lost norm against the cutoff, with time on a second axis.
+
+        Values below 1e-16 are drawn at 1e-16.
+        """
+        axes, order = axes_of(ax), np.argsort(self.cutoffs)
+        cutoffs, clock = self.cutoffs[order], axes.twinx()
+        deviation, lost = np.maximum([self.deviation[order], self.norm_lost[order]], _ROUNDING)
+        lines = [
+            *axes.semilogy(cutoffs, deviation, "o-", color="C0", label="deviation from the series"),
+            *axes.semilogy(cutoffs, lost, "s--", color="C0", mfc="white", label="norm lost"),
+            *clock.semilogy(cutoffs, self.seconds[order], "^-", color="C1", label="Fock time"),
+            clock.axhline(self.series_seconds, color="C1", linestyle=":", label="series time"),
+        ]
+        axes.set_xlabel("Fock cutoff")
+        axes.set_ylabel("error", color="C0")
+        clock.set_ylabel("seconds", color="C1")
+        axes.legend(
+            handles=lines, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False
+        )
+        return figure_of(axes)
+
+
+def compare_fock(
+    code: Code,
+    noise: NoiseLike = None,
+    *,
+    db: ArrayLike | None = None,
+    delta: ArrayLike | None = None,
+    cutoffs: Iterable[int],
+) -> FockComparison:
+    """Check the lattice series against truncated Fock space, which shares no numerics with it.
+
+    The deviation falls about as exp(−Δ² cutoff), down to rounding near 1e-14.
+
+    Parameters
+    ----------
+    code : Code
+    noise : oscillator map, optional
+        Gaussian maps, ``Dephasing`` and ``Envelope``: those that the series takes.
+    db, delta : float, or one for each mode
+        Exactly one of them: the envelope Δ, or −10 log₁₀ Δ².
+    cutoffs : sequence of int
+        The cutoffs to try, each for all modes.
+
+    Examples
+    --------
+    >>> import qutip_gkp as gkp
+    >>> result = compare_fock(gkp.hexagonal(), gkp.Loss(0.05), db=6, cutoffs=[15, 120])
+    >>> bool(result.deviation[0] > 1e-4), bool(result.deviation[1] < 1e-12)
+    (True, True)
+    """
+    code = arguments.checked_code("code", code)
+    checked = arguments.checked_noise(noise, code, code)
+    exponents = _checks.envelope_exponents(db, delta, len(code.dims))
+    sizes = _checked_sizes(cutoffs)
+    steps_of(checked.placements)
+    # Compiling refuses a cutoff past the limits before any time is spent.
+    compiled(checked.map, exponents, max(sizes))
+    start = time.perf_counter()
+    series = logical_channel(code, checked.map, db=db, delta=delta, rtol=_RTOL).full()
+    series_seconds, rows = time.perf_counter() - start, []
+    for size in sizes:
+        start = time.perf_counter()
+        fock = fock_channel(
+            code, code, checked.map, exponents, cutoff=size, rtol=_RTOL, target=None
+        )
+        seconds = time.perf_counter() - start
+        rows.append((np.abs(fock.superoperator - series).max(), fock.norm_lost, seconds))
+    deviation, norm_lost, times = np.array(rows).T
+    return FockComparison(np.array(sizes), deviation, norm_lost, times, series_seconds)
+
+
+def _checked_sizes(cutoffs: Any) -> Sequence[int]:
+    try:
+        given = list(zip(range(_MAX_CUTOFFS + 1), cutoffs, strict=False))
+    except TypeError:
+        given = [(0, cutoffs)]
+    if not 0 < len(given) <= _MAX_CUTOFFS:
+        raise ValueError(
+            f"cutoffs must hold from 1 to {_MAX_CUTOFFS} integers; got {_checks.shown(cutoffs)}"
+        )
+    return [_checks.integer("cutoffs", size, 1) for _, size in given]

@@ -1,0 +1,181 @@
+"""Pictures of a one-mode code's cell: its boundaries, and a state's syndromes in it."""
+
+import itertools
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from qutip_gkp._codes.code import Code
+from qutip_gkp._engines.fock.comb import comb_of
+from qutip_gkp._engines.fock.passive import as_symplectic
+from qutip_gkp._errors import import_extra
+from qutip_gkp._geometry.factor import frame_of, product_pieces
+from qutip_gkp._geometry.lattice import reduce_bases
+from qutip_gkp._geometry.polytope import cross
+from qutip_gkp._plots.canvas import axes_of, figure_of
+from qutip_gkp._states.arguments import StateLike, checked_code, checked_state
+from qutip_gkp._states.wavefunctions import syndrome_density
+from qutip_gkp._types import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_PIXELS = 121
+_TOUCHING = 1e-8
+_MAX_STEPS = 25
+
+
+class Boundary(NamedTuple):
+    """A stretch of the cell's edge, counter-clockwise, and the Pauli that crossing it applies."""
+
+    start: Floats
+    end: Floats
+    pauli: str
+
+
+def plot_code(code: Code, ax: "Axes | None" = None) -> "Figure":
+    """Draw a one-mode code's lattices and cell, with the Pauli that each boundary applies.
+
+    A displacement W(k) that leaves the cell for its translate by ℓ(s) decodes to the logical
+    error P(s). The axes are k₁ and k₂ in W's units; multiply by √(2π) for q and p.
+
+    Examples
+    --------
+    >>> import matplotlib.figure, qutip_gkp as gkp
+    >>> ax = matplotlib.figure.Figure().subplots()
+    >>> figure = plot_code(gkp.hexagonal(), ax)
+    >>> sorted(text.get_text() for text in ax.texts)
+    ['X', 'X', 'Y', 'Y', 'Z', 'Z']
+    """
+    code = _one_mode(code)
+    polygons, axes = _polygons(code), axes_of(ax)
+    corners = np.vstack(polygons)
+    low, high = np.minimum(corners.min(axis=0), 0), np.maximum(corners.max(axis=0), 0)
+    reach = (2.2 if code.dims == (2,) else 1.3) * float((high - low).max())
+    steps = _steps_near(code, (low + high) / 2, 2 * reach)
+    points = steps @ code._dual_basis.T
+    edges = list(boundaries(code))
+    segments = np.array([[edge.start, edge.end] for edge in edges])
+    lines = import_extra("matplotlib.collections", "plot").LineCollection
+    tiles = (points[:, None, None] + segments).reshape(-1, 2, 2)
+    axes.add_collection(lines(tiles, colors="0.82", linewidths=0.7, zorder=0))
+    for polygon in polygons:
+        axes.fill(*polygon.T, color="0.93", linewidth=0)
+    names = sorted({edge.pauli for edge in edges})
+    for start, end, pauli in edges:
+        colour = f"C{names.index(pauli) % 10}"
+        axes.plot(*np.array([start, end]).T, color=colour, linewidth=2.5)
+        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": colour}
+        x, y = (start + end) / 2
+        axes.text(x, y, pauli, color=colour, weight="bold", ha="center", va="center", bbox=box)
+    trivial = (steps % code.dims[0] == 0).all(axis=1)
+    axes.plot(*points[trivial].T, "o", color="black", label="stabilizers")
+    if not trivial.all():
+        axes.plot(*points[~trivial].T, "o", color="0.4", mfc="white", label="logical Paulis")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    _frame(axes, (low + high) / 2 - reach, (low + high) / 2 + reach)
+    return figure_of(axes)
+
+
+def plot_syndrome(code: Code, state: StateLike, ax: "Axes | None" = None) -> "Figure":
+    """Draw the density of syndromes Σ_μ ⟨μ, k|ρ|μ, k⟩ over a one-mode code's cell.
+
+    ``state`` is anything that `decode` takes. The density integrates to one over k in W's units;
+    weight near the edge is about to become a logical error.
+
+    Examples
+    --------
+    >>> import matplotlib.figure, qutip, qutip_gkp as gkp
+    >>> ax = matplotlib.figure.Figure().subplots()
+    >>> figure = plot_syndrome(gkp.square(), qutip.basis(5, 0), ax)
+    >>> round(float(ax.images[0].get_array().max()), 2)
+    2.36
+    """
+    code = _one_mode(code)
+    checked, polygons = checked_state(state, code), _polygons(code)
+    corners = np.vstack(polygons)
+    # Pixels line up with the codewords' comb, since points along it share most of the work.
+    turn = as_symplectic(comb_of(code.sigma, code.dims).frame)
+    low, high = (corners @ turn).min(axis=0), (corners @ turn).max(axis=0)
+    centres = low + (np.arange(_PIXELS)[:, None] + 0.5) / _PIXELS * (high - low)
+    grid = np.stack(np.meshgrid(*centres.T, indexing="ij"), axis=-1) @ turn.T
+    density, axes = syndrome_density(code, checked, grid).T, axes_of(ax)
+    extent = (low[0], high[0], low[1], high[1])
+    image = axes.imshow(density, origin="lower", extent=extent, vmin=0, interpolation="bilinear")
+    affine = import_extra("matplotlib.transforms", "plot").Affine2D
+    image.set_transform(affine.from_values(*turn.T.ravel(), 0, 0) + axes.transData)
+    path = import_extra("matplotlib.path", "plot").Path
+    outline = [path(np.vstack([x, x[:1]]), closed=True) for x in polygons]
+    image.set_clip_path(path.make_compound_path(*outline), axes.transData)
+    for start, end, _ in boundaries(code):
+        axes.plot(*np.array([start, end]).T, color="black", linewidth=1)
+    axes.figure.colorbar(image, ax=axes, label="syndrome density")
+    margin = 0.05 * np.ptp(corners, axis=0)
+    _frame(axes, corners.min(axis=0) - margin, corners.max(axis=0) + margin)
+    return figure_of(axes)
+
+
+def _one_mode(code: object) -> Code:
+    checked = checked_code(code)
+    if len(checked.dims) != 1:
+        raise ValueError(f"code must have one mode to be drawn; got {len(checked.dims)}")
+    return checked
+
+
+def _frame(axes: "Axes", low: Floats, high: Floats) -> None:
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    axes.set(xlabel=r"$k_1 = q/\sqrt{2\pi}$", ylabel=r"$k_2 = p/\sqrt{2\pi}$")
+
+
+def _polygons(code: Code) -> list[Floats]:
+    factors = code.cell._factors
+    pieces = product_pieces([factor.shape for factor in factors])
+    return [piece.transformed(frame_of(factors)).vertices for piece in pieces]
+
+
+def _steps_near(code: Code, centre: Floats, reach: float) -> Ints:
+    """Whole vectors s whose ℓ(s) cover a disc, or as much of it as can be told apart."""
+    change = reduce_bases(code._dual_basis)
+    inverse = np.linalg.inv(code._dual_basis @ change)
+    counts = np.minimum(np.ceil(reach * np.linalg.norm(inverse, axis=1)), _MAX_STEPS).astype(int)
+    box = np.indices(2 * counts + 1).reshape(2, -1).T - counts
+    return np.asarray((box + np.rint(inverse @ centre).astype(np.int64)) @ change.T)
+
+
+def boundaries(code: Code) -> Iterator[Boundary]:
+    """The cell's edges, cut wherever the translate on their far side changes."""
+    polygons = _polygons(code)
+    corners = np.vstack(polygons)
+    size = float(np.linalg.norm(np.ptp(corners, axis=0)))
+    steps = _steps_near(code, np.zeros(2), size)
+    shifts = steps @ code._dual_basis.T
+    others = (shifts[:, None] + corners).reshape(-1, 2)
+    for polygon in polygons:
+        for start, edge in zip(polygon, np.roll(polygon, -1, axis=0) - polygon, strict=True):
+            on_line = np.abs(cross(edge, others - start)) < _TOUCHING * np.linalg.norm(edge)
+            along = np.round((others[on_line] - start) @ edge / (edge @ edge), 7).clip(0, 1)
+            beyond = 100 * _TOUCHING * edge[::-1] * [1, -1] / np.linalg.norm(edge)
+            stretches = []
+            for low, high in itertools.pairwise(np.unique(along)):
+                inside = code.cell.contains(start + (low + high) / 2 * edge + beyond - shifts)
+                stretches += [(tuple(s), low, high) for s in steps[inside][:1].tolist() if any(s)]
+            for step, group in itertools.groupby(stretches, key=lambda stretch: stretch[0]):
+                ends = [end for _, *pair in group for end in pair]
+                label = _label(step, code.dims[0])
+                yield Boundary(start + ends[0] * edge, start + ends[-1] * edge, label)
+
+
+def _label(step: tuple[int, ...], d: int) -> str:
+    """XᵃZᵇ with the powers nearest to zero, so that opposite edges read as inverses."""
+    powers = [(power + (d - 1) // 2) % d - (d - 1) // 2 for power in step]
+    if d == 2 and all(powers):
+        return "Y"
+    raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+    parts = (
+        name + ("" if power == 1 else str(power).translate(raised))
+        for name, power in zip("XZ", powers, strict=True)
+        if power
+    )
+    return "".join(parts) or "I"
