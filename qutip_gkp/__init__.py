@@ -8,6 +8,7 @@ from qutip_gkp._channels.syndromes import conditional_channel
 from qutip_gkp._codes.code import Code
 from qutip_gkp._codes.constructions import concatenate, tensor
 from qutip_gkp._codes.families import d4, hexagonal, rectangular, repetition, square, tesseract
+from qutip_gkp._compare import FockComparison, compare_fock
 from qutip_gkp._errors import AccuracyWarning
 from qutip_gkp._family import VERSION as _VERSION
 from qutip_gkp._geometry.cell import Cell
@@ -22,6 +23,7 @@ from qutip_gkp._maps.gaussian import (
     Rotation,
 )
 from qutip_gkp._maps.lindblad import Lindblad
+from qutip_gkp._plots.cells import plot_code, plot_syndrome
 from qutip_gkp._qubits.circuit import circuit_channel
 from qutip_gkp._qubits.twirl import to_stim
 from qutip_gkp._states.decoding import decode
@@ -41,6 +43,7 @@ __all__ = [
     "Dephasing",
     "Displacement",
     "Envelope",
+    "FockComparison",
     "GaussianChannel",
     "GaussianState",
     "GaussianUnitary",
@@ -52,6 +55,7 @@ __all__ = [
     "analyze",
     "bare_channel",
     "circuit_channel",
+    "compare_fock",
     "concatenate",
     "conditional_channel",
     "d4",
@@ -60,6 +64,8 @@ __all__ = [
     "hexagonal",
     "logical_channel",
     "logical_operator",
+    "plot_code",
+    "plot_syndrome",
     "rectangular",
     "repetition",
     "sample_syndromes",
