@@ -14,15 +14,21 @@ from sf_bridge._register import Register
 from sf_bridge._sources import Args, Modes, Program, read
 
 _ROUNDING = 4e-15
+_WHOLE = "the circuit as a whole"
 
 
 class Conversion(NamedTuple):
-    """A channel, the mode of each input and output, and the GKP preparation of each input."""
+    """(T, N, d), the mode of each input and output, and the GKP preparation of each input."""
 
-    channel: gkp.GaussianChannel
+    moments: tuple[Array, Array, Array]
     inputs: list[int]
     outputs: list[int]
     preparations: list[Instruction | None]
+
+    def channel(self) -> gkp.GaussianChannel:
+        """Made on demand: for many modes, its check of complete positivity is the slow part."""
+        with blame(_WHOLE):
+            return gkp.GaussianChannel(*self.moments)
 
 
 def to_channel(
@@ -70,7 +76,7 @@ def to_channel(
     >>> channel.T.round(12).tolist(), channel.N.round(12).tolist()
     ([[0.8, 0.0], [0.8, 0.8]], [[0.18, 0.0], [0.0, 0.18]])
     """
-    return convert(read(program, args, hbar), inputs, outputs).channel
+    return convert(read(program, args, hbar), inputs, outputs).channel()
 
 
 def convert(circuit: Circuit, inputs: Modes = None, outputs: Modes = None) -> Conversion:
@@ -83,11 +89,11 @@ def convert(circuit: Circuit, inputs: Modes = None, outputs: Modes = None) -> Co
         raise
     register = _propagated(circuit, entries)
     kept = output_modes(circuit, outputs)
-    with blame("the circuit as a whole"), np.errstate(over="raise", invalid="raise"):
-        channel = gkp.GaussianChannel(*_tidied(*register.moments(kept)))
+    with blame(_WHOLE), np.errstate(over="raise", invalid="raise"):
+        moments = _tidied(*register.moments(kept))
     replaced = [None if x.position is None else circuit.instructions[x.position] for x in entries]
     preparations = [x if x and x.name == "GKP" else None for x in replaced]
-    return Conversion(channel, [entry.mode for entry in entries], kept, preparations)
+    return Conversion(moments, [entry.mode for entry in entries], kept, preparations)
 
 
 def _propagated(circuit: Circuit, entries: list[Entry]) -> Register:
@@ -136,7 +142,7 @@ def _tidied(matrix: Array, noise: Array, shift: Array) -> tuple[Array, Array, Ar
     """Without the rounding that would hide a Clifford gate or the independence of two modes."""
     # Under strong squeezing, the tiny entries are real.
     if np.abs(matrix).max() < 100:
-        matrix = np.where(np.abs(matrix - matrix.round()) < _ROUNDING, matrix.round(), matrix)
+        matrix = np.where(np.abs(matrix - matrix.round()) < _ROUNDING, matrix.round() + 0.0, matrix)
     spreads = np.sqrt(noise.diagonal())
     noise = np.where(np.abs(noise) < _ROUNDING * np.outer(spreads, spreads), 0, noise)
     return matrix, noise, np.where(np.abs(shift) < _ROUNDING * np.abs(shift).max(), 0, shift)

@@ -35,8 +35,8 @@ def to_code(
     """
     circuit = read(program, args, hbar)
     preparations = _check_unitary(circuit)
-    channel = convert(circuit, circuit.modes).channel
-    if np.abs(channel.d).max() > 1e-9:
+    matrix, _, shift = convert(circuit, circuit.modes).moments
+    if np.abs(shift).max() > 1e-9:
         raise ValueError(
             f"{_first_displacement(circuit).place}: the circuit displaces its modes, and a code "
             "has no offset; remove the displacement, or use to_channel"
@@ -51,7 +51,7 @@ def to_code(
         _aspect(preparations[mode], size) if mode in preparations else 1.0
         for mode, size in zip(circuit.modes, sizes, strict=True)
     ]
-    return gkp.Code(channel.T * np.concatenate([aspects, np.reciprocal(aspects)]), sizes)
+    return gkp.Code(matrix * np.concatenate([aspects, np.reciprocal(aspects)]), sizes)
 
 
 def _check_unitary(circuit: Circuit) -> dict[int, Instruction]:

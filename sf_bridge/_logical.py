@@ -16,7 +16,9 @@ from sf_bridge._codes import code_for, natural_decoder
 from sf_bridge._gkp_states import gkp_state
 from sf_bridge._sources import Args, Modes, Program, read
 
-_STATE_TOLERANCE = 1e-10
+_STATE_TOLERANCE = 1e-8
+# The absolute error in an AccuracyWarning. A warning without one is passed on as it is.
+_REPORTED_ERROR = re.compile(r"(?:absolute|entries have an error of) (\d[-+.e\d]*)")
 
 
 def logical_channel(
@@ -109,7 +111,7 @@ def logical_state(
 
     ``GKP([θ, φ], ε)`` is exp(−εn̂)(cos(θ/2)|0⟩ + exp(−iφ) sin(θ/2)|1⟩), normalised after the
     superposition. The result is `decode` of the engine's state, averaged over any measurement
-    outcomes, with an absolute error below 1e-10. The arguments are those of `logical_channel`.
+    outcomes, with an absolute error below 1e-8. The arguments are those of `logical_channel`.
 
     Examples
     --------
@@ -137,13 +139,17 @@ def _absolutely_accurate(problem: dict[str, Any]) -> qutip.Qobj:
     """The logical channel, without warnings about the relative error of a tiny infidelity."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        channel = gkp.logical_channel(**problem, rtol=_STATE_TOLERANCE)
+        channel = gkp.logical_channel(**problem, rtol=_STATE_TOLERANCE / 10)
     for warning in caught:
-        absolute = re.search(r"\(absolute ([-+.e\d]+)\)", str(warning.message))
+        absolute = _REPORTED_ERROR.search(str(warning.message))
         if absolute is None:
             warn(str(warning.message), warning.category)
         elif float(absolute[1]) > _STATE_TOLERANCE:
-            warn(f"the logical state has an error of {absolute[1]}", gkp.AccuracyWarning)
+            warn(
+                f"the logical state may have an error of {absolute[1]}, above "
+                f"{_STATE_TOLERANCE:g}; at a large epsilon, run an engine and decode its state",
+                gkp.AccuracyWarning,
+            )
     return channel
 
 
@@ -151,7 +157,7 @@ def _problem(
     conversion: Conversion, code: Any, db: Any, delta: Any, decoder: Any
 ) -> dict[str, Any]:
     """The arguments for qutip_gkp, with the defaults that the program implies."""
-    channel, inputs, outputs, preparations = conversion
+    _, inputs, outputs, preparations = conversion
     epsilons = [gkp_state(x).epsilon for x in preparations if x is not None]
     on_every_mode = isinstance(code, gkp.Code) and len(inputs) == len(outputs) == 1
     if not on_every_mode:
@@ -171,7 +177,8 @@ def _problem(
             f"{'db' if delta is None else 'delta'} replaces the epsilon of the program's GKP "
             f"preparations, {epsilons}; leave it out to use those"
         )
-    return {"code": code, "noise": channel, "db": db, "delta": delta, "decoder": decoder}
+    noise = conversion.channel()
+    return {"code": code, "noise": noise, "db": db, "delta": delta, "decoder": decoder}
 
 
 def _agrees(epsilons: list[float], db: Any, delta: Any) -> bool:

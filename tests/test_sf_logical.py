@@ -50,7 +50,7 @@ def test_logical_state_of_one_mode_is_that_of_the_bosonic_engine(epsilon, hbar, 
 
 
 def test_logical_state_of_two_modes_is_that_of_the_bosonic_engine():
-    program = two_modes(0.7, 0.9, (ops.CZgate(1), (0, 1)), (ops.LossChannel(0.9), 1))
+    program = two_modes(0.7, 0.9, (ops.CZgate(1), (0, 1)), (ops.LossChannel(0.8), 1))
     state = sf.Engine("bosonic").run(program).state
     assert_close(sf_bridge.decode(state), sf_bridge.logical_state(program), 1e-9)
 
@@ -87,6 +87,22 @@ def test_the_engines_decode_a_gaussian_state_alike(monkeypatch):
     assert gaussian.dims == [[2, 3], [2, 3]]
     for other in others:
         assert_close(other, gaussian, 1e-6)
+
+
+def test_a_cutoff_that_loses_the_state_is_reported():
+    engine = sf.Engine("fock", backend_options={"cutoff_dim": 2})
+    with pytest.warns(gkp.AccuracyWarning, match="cutoff_dim above 2"):
+        decoded = sf_bridge.decode(engine.run(program_of(1, (ops.Coherent(1), 0))))
+    assert decoded.tr() == pytest.approx(2 / math.e)
+
+
+def test_a_state_warns_of_its_absolute_error_only():
+    with pytest.warns(gkp.AccuracyWarning, match="logical state may have an error"):
+        sf_bridge.logical_state(one_mode(10))
+    faint = program_of(2, (ops.All(ops.GKP(epsilon=0.02)), (0, 1)), (ops.BSgate(0.01, 0.3), (0, 1)))
+    with pytest.warns(gkp.AccuracyWarning, match="relative error"):
+        sf_bridge.logical_channel(faint, rtol=1e-9)
+    assert_close(sf_bridge.logical_state(faint), qutip.fock_dm([2, 2], [0, 0]), 1e-9)
 
 
 def test_a_cat_state_has_complex_means():

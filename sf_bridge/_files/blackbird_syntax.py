@@ -94,6 +94,6 @@ def _evened(code: str) -> str:
     for pattern, replacement in _SAVED_FORMS:
         code = pattern.sub(replacement, code)
     # The lexer cannot split "0.5,1". A bare "0,5" is left to fail: it may be a decimal comma.
-    code = re.sub(r"(\.\d+(?:[eE][-+]?\d+)?),|,(?=\d+\.)", r"\1, ", code)
+    code = re.sub(r"(\.\d+|\d[eE][-+]?\d+),|,(?=\d+\.)", r"\1, ", code)
     operation, bar, modes = code.partition("|")
     return re.sub(" +", " ", operation + bar + modes.replace(",", ", "))
