@@ -12,7 +12,7 @@ import numpy as np
 from qutip_gkp._types import Array, Floats
 
 MIN_DB = -20.0
-MAX_DB = 200.0
+MAX_DB = 120.0
 
 
 def shown(value: object) -> str:

@@ -84,7 +84,7 @@ class Group:
 def groups_of(frame: Frame, kernel: LatticeKernel, *, split: bool) -> tuple[Group, ...]:
     """The finest blocks that fit every kernel of the batch; with ``split``, the finest groups."""
     directions = kernel.root @ kernel.root.mT
-    if kernel.unbounded.any():
+    if kernel.unbounded.any() and kernel.root.any():
         directions = np.concatenate([directions, kernel.unbounded @ kernel.unbounded.mT])
     moved = kernel.matrix if frame.matrix is None else kernel.drift
     links = (

@@ -15,7 +15,7 @@ import numpy as np
 from qutip_gkp._engines.blocks import Block, Group
 from qutip_gkp._engines.lattice_kernel import IDEAL_SPREAD, LatticeKernel
 from qutip_gkp._engines.residues import lifts, negation, pauli_phases, residue_index, wave_numbers
-from qutip_gkp._geometry.lattice import Ellipsoids, apply_each
+from qutip_gkp._geometry.lattice import Ellipsoids, apply_each, ellipsoid_count
 from qutip_gkp._types import Array, Complexes, Floats, Ints
 
 EPS = float(np.finfo(float).eps)
@@ -112,36 +112,39 @@ class _FourierBlock:
         terms = self.lattice.count(budget) / 2
         cells = 0.0 if self.outer is None else np.minimum(terms, self.outer.count(budget) / 2)
         shared = cells / (1 if len(self.block.outputs) > 2 else math.sqrt(len(budget)))
-        per_term = 6e-8 * self.lattice.rank
+        per_term = 2.5e-8 * self.lattice.rank
         return np.asarray(3e-5 + terms * per_term + shared * 5e-9 * self.block.face_pairs)
 
     def summed(self, which: Ints, budget: Floats) -> tuple[Complexes, Floats]:
         """The table by residues of (s, t), and its error."""
         block, inputs = self.block, len(self.block.inputs)
         opposite = negation(block.out_moduli), negation(block.in_moduli)
-        table = np.zeros((len(which), len(opposite[0]), len(opposite[1])), dtype=complex)
+        moduli = np.concatenate([block.in_moduli, block.out_moduli])
+        # Small terms have a table of their own, or each would be rounded against a large sum.
+        real = np.zeros((len(which), 2, len(opposite[1]), len(opposite[0])))
+        table = real + 0j
         shell, rounding = np.zeros((2, len(which)))
-        means = _CellMeans(block, self._extent(which, budget), self.lattice.count(budget[:1]).sum())
-        for found in self.lattice.points(which, budget):
-            s = found.coordinates[:, inputs:]
-            f = means(s)
-            values = f * np.exp(-found.norm2)
-            values[found.norm2 == 0] /= 2  # the origin is its own conjugate
-            near_edge = found.norm2 > budget[found.owner] - 2
-            shell += np.bincount(found.owner, np.abs(f) * near_edge, len(which))
+        terms = ellipsoid_count(self.lattice.upper[which], budget).sum()
+        means = _CellMeans(block, self._extent(which, budget), terms)
+        for found in self.lattice.points(which, budget, chunk=1 << 14):
+            f = means(found.coordinates[:, inputs:])
+            # Three quarters of a box's f are zeros, up to rounding.
+            kept = np.flatnonzero(np.abs(f) > EPS / 2)
+            f, owner, decay = f[kept], found.owner[kept], found.norm2[kept]
+            points = found.coordinates.T.take(kept, axis=1)
+            values = f * np.exp(-decay)
+            values[decay == 0] /= 2  # the origin is its own conjugate
+            shell += np.bincount(owner, np.abs(f) * (decay > (budget - 2)[owner]), len(which))
+            lever = np.abs(points[inputs:]).sum(axis=0) * self.sharpness[which][owner]
             sizes = np.abs(values)
-            lever = np.abs(s).sum(axis=1) * self.sharpness[which][found.owner]
-            rounding += np.bincount(found.owner, sizes * (3 + found.norm2 + lever), len(which))
+            rounding += np.bincount(owner, sizes * (3 + decay + lever), len(which))
             if self.phases.any():
-                angles = apply_each(self.phases, which[found.owner], found.coordinates)[:, 0]
-                values = values * np.exp(1j * angles)
-            row = found.owner * table.shape[1] + residue_index(s, block.out_moduli)
-            place = row * table.shape[2] + residue_index(
-                found.coordinates[:, :inputs], block.in_moduli
+                values = values * np.exp(1j * apply_each(self.phases, which[owner], points.T)[:, 0])
+            place = (2 * owner + (sizes < 1e-5)) * table[0, 0].size + residue_index(
+                points.T, moduli
             )
-            table.reshape(-1).real += np.bincount(place, values.real, table.size)
-            if np.iscomplexobj(values):
-                table.reshape(-1).imag += np.bincount(place, values.imag, table.size)
+            np.add.at((table if np.iscomplexobj(values) else real).reshape(-1), place, values)
+        table = (table + real).sum(axis=1).transpose(0, 2, 1)
         table += table[:, opposite[0][:, None], opposite[1]].conj()
         # The last two e-folds of terms that were kept outnumber the first one left out.
         return table, (2 * shell + 2 * self.lattice.rank) * np.exp(-budget) + EPS * rounding
@@ -172,9 +175,10 @@ class _CellMeans:
         if not self.remember:
             return self._computed(numbers)
         strides = np.cumprod([1, *self.shape[:0:-1]])[::-1]
-        signed = (numbers @ strides).astype(np.int64)
+        signed = (strides.astype(float) @ numbers.T).astype(np.int64)
         place = np.abs(signed)
-        missing = np.unique(place[~self.known[place]])
+        missing = np.sort(place[~self.known[place]])
+        missing = missing[np.diff(missing, prepend=-1) > 0]
         if len(missing):
             vectors = np.stack(np.unravel_index(missing + len(self.known) - 1, self.shape), axis=1)
             fresh = self._computed(vectors - self.extent)

@@ -25,7 +25,9 @@ def residue_index(vectors: Array, moduli: Ints) -> Ints:
     """The place of each integer vector, along the last axis, in a table of residues mod 2d."""
     index = np.zeros(vectors.shape[:-1], dtype=np.int64)
     for axis, d in enumerate(moduli.tolist()):
-        index = index * (2 * d) + vectors[..., axis].astype(np.int64) % (2 * d)
+        whole = vectors[..., axis].astype(np.int64)
+        index *= 2 * d
+        index += whole % (2 * d) if d & (d - 1) else whole & (2 * d - 1)  # division is slow
     return index
 
 
@@ -83,6 +85,8 @@ class SeriesTable(NamedTuple):
     """From a pair of residues to its slot in the table, or −1."""
     mirror: Ints
     """For each slot, the slot with the opposite wave numbers."""
+    opposite: Ints
+    """For each slot, the slot of (−s, −t)."""
     gather: Ints
     """The slot of each (class of s, lift of s, class of t)."""
 
@@ -107,8 +111,9 @@ def series_tables(group: Group) -> tuple[list[SeriesTable], Complexes]:
         slot[index] = 0
         used = np.flatnonzero(slot == 0)
         slot[used] = np.arange(len(used))
-        mirrored = used - used % len(opposite) + opposite[used % len(opposite)]
-        tables.append(SeriesTable(slot, slot[mirrored], slot[index]))
+        row, column = np.divmod(used, len(opposite))
+        mirror, both = (slot[x * len(opposite) + opposite[column]] for x in (row, opposite[row]))
+        tables.append(SeriesTable(slot, mirror, both, slot[index]))
     count = len(code.dims)
     s, t = s[:, :, None, :].astype(np.int32), t.astype(np.int32)
     phases = pauli_phases(code, modes, s[..., count:] + t[:, count:], s[..., :count] - t[:, :count])

@@ -113,6 +113,8 @@ def _summed(
             raised = scale.copy()
             np.maximum.at(raised.reshape(-1), place, exponent)
             raised = np.maximum(raised, raised.take(table.mirror, axis=1))
+            if block.is_even:
+                raised = np.maximum(raised, raised.take(table.opposite, axis=1))
             total *= np.exp(scale - raised)
             scale, exponent = raised, exponent - raised.reshape(-1)[place]
         np.add.at(total.reshape(-1), place, terms.mantissa * np.exp(exponent))
@@ -120,6 +122,9 @@ def _summed(
         if block.ideal:
             contested += np.bincount(terms.contested, minlength=len(which))
     total += total.take(table.mirror, axis=1).conj()
+    if block.is_even:
+        total += total.take(table.opposite, axis=1)
+        counts *= 2
     # The terms left out fall off geometrically, and their first shell is thinner than the bulk.
     log_error = np.log(2.0 * counts) - budget[which]
     return _BlockSum(total, scale, log_error, block.sharpness[which] * (contested > 1))

@@ -75,8 +75,16 @@ class SeriesBlock:
             left = np.concatenate([left, stand_in * unbounded], axis=-1)
         self.weights = Ellipsoids(left.mT * (turns / math.sqrt(2)))
 
+        centred = not (self.mean.any() or centre.any())
+        self.is_even = centred and all(factor.shape.symmetric for factor in block.factors)
+        """Whether (s, t) and (−s, −t) have the same term, so that one of each pair is summed."""
         self.reference = self._nearest_error()
-        steepness = np.abs(self.grid).sum(axis=2).max(axis=1)
+        slopes = np.abs(self.grid).sum(axis=2)
+        steepness = slopes.max(axis=1)
+        if self.ideal:
+            # An axis without noise has no boundary to blur, unless a whole block is like that.
+            blurred = (slopes * (slopes < 1e-2 / math.sqrt(_NARROWEST))).max(axis=1)
+            steepness = np.where(blurred > 0, blurred, steepness)
         self.sharpness = steepness * (1 + np.abs(self.mean).max(axis=1)) + 1 / steepness
         if kernel.rounded.any():
             slack = np.abs(root).max(axis=(1, 2)) * np.abs(explained).max(axis=(1, 2)) * steepness
@@ -118,7 +126,7 @@ class SeriesBlock:
 
     def seconds(self, budget: Floats, used_share: float) -> Floats:
         """A rough cost of `terms`, on a nominal core."""
-        cells = self._cells(budget).count(np.ones(len(budget)))
+        cells = self._cells(budget).count(np.ones(len(budget))) / (1 + self.is_even)
         pairs = cells * (1 + self.weights.count(budget) * self._joint_share / 2)
         per_term = self.cell.seconds_per_term
         if self.weights.change is not None and not self.cell.is_box:
@@ -135,7 +143,9 @@ class SeriesBlock:
         """
         moduli = self.block.out_moduli
         size = math.prod(2 * moduli)
-        middle = 2 * (self.mean[which] - self.block.embedding @ self.block.bounds[0])
+        middle = None
+        if not self.is_even:
+            middle = 2 * (self.mean[which] - self.block.embedding @ self.block.bounds[0])
         reference = np.minimum(self.reference[which], budget[which])
         full_depth = np.minimum(budget[which] - reference + 8, _FULL_DEPTH)
         for cells in self._cells(budget).points(
@@ -169,6 +179,8 @@ class SeriesBlock:
                 if self.phases.any():
                     mantissa *= np.exp(1j * apply_each(self.phases, kernel[cell], numbers)[:, 0])
                 mantissa[still] /= 2  # each is its own conjugate
+                if self.is_even:
+                    mantissa[~cells.coordinates.any(axis=1)[cell]] /= 2
                 yield Terms(owner, slot[kept], mantissa, exponent - weight, enumerated, contested)
 
 

@@ -55,7 +55,9 @@ def polygon_integral(
         low = np.minimum.reduceat(crossing.imag, firsts)
         high = np.maximum.reduceat(crossing.imag, firsts)
         chord, exponent = interval_integral(low, high, wave.imag[cut])
-        total[cut] += chord * np.exp(exponent + (gap[cut] ** 2 - wave.real[cut] ** 2) / 2)
+        total[cut] += chord * np.exp(
+            np.minimum(exponent + gap[cut] ** 2 / 2, 1) - wave.real[cut] ** 2 / 2
+        )
     return total, -gap * gap / 2
 
 
@@ -95,7 +97,7 @@ def _edge_integrals(
     position = middle[panel] + half[panel] * nodes[node]
     along, across = (wave[owner] * tangent.conj()).real, (wave[owner] * tangent.conj()).imag
     exponent = np.empty(len(panel), dtype=complex)
-    exponent.real = ((gap[owner] ** 2 - height**2)[panel] - position * position) / 2
+    exponent.real = np.minimum((gap[owner] ** 2 - height**2)[panel] - position * position, 2) / 2
     exponent.imag = along[panel] * position + (across * height)[panel]
     x = tangent.real[panel] * position - (tangent.imag * height)[panel]
     values = scaled_tail(x, wave.real[owner][panel]) * np.exp(exponent) * weights[node]

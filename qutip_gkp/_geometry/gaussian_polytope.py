@@ -102,7 +102,7 @@ def _one_integral(
             :, None, None
         ] * outer
         stretched = height[:, None, None] * r
-        exponent = (rescale - stretched * stretched) / 2
+        exponent = np.minimum(rescale - stretched * stretched, 2 * _FAR) / 2
         if fastest:
             exponent = exponent + 1j * rate[:, None, None] * stretched
         flux = np.exp(exponent) * measure[level.child] * height[:, None, None]

@@ -79,44 +79,57 @@ class Points(NamedTuple):
 
 
 def ellipsoid_points(
-    upper: Floats, centres: Floats, radii2: Floats, *, half: bool = False, chunk: int = 1 << 62
+    upper: Floats,
+    centres: Floats,
+    radii2: Floats,
+    *,
+    half: bool = False,
+    chunk: int = 1 << 62,
+    change: Floats | None = None,
 ) -> Iterator[Points]:
     """All integer z with |R (z − centre)|² ≤ radius², for a stack of triangular R.
 
     Points come in pieces of about ``chunk``, and at least one piece comes. With ``half`` the
-    centres must be zero, and one of each pair ±z is left out.
+    centres must be zero, and one of each pair ±z is left out. With a stack of matrices
+    ``change``, the points come multiplied by them.
     """
     count, rank = centres.shape
+    pivots = upper.diagonal(axis1=1, axis2=2).T
+    # A partial point is a column: its coordinates so far, then the middle of each open axis.
+    # Fixing one more axis adds a multiple of that axis's column of ``slopes``.
+    start = np.zeros((2 * rank, count))
+    if rank == 1:
+        start[1], slopes = centres[:, 0], None
+    else:
+        shears = upper / pivots.T[:, :, None]
+        start[rank:] = (shears @ centres[..., None])[..., 0].T
+        images = np.broadcast_to(np.eye(rank) if change is None else change, shears.shape)
+        slopes = np.ascontiguousarray(np.concatenate([images, -shears], axis=1).T)
 
-    def extend(owner: Ints, fixed: Floats, norm2: Floats, axis: int) -> Iterator[Points]:
-        if axis < 0:
-            yield Points(owner, fixed, norm2)
-            return
-        pivot = upper[:, axis, axis][owner]
-        middle = centres[:, axis][owner]
-        if axis < rank - 1:
-            offsets = fixed[:, axis + 1 :] - centres[:, axis + 1 :][owner]
-            middle = (
-                middle - np.einsum("ij,ij->i", upper[:, axis, axis + 1 :][owner], offsets) / pivot
-            )
-        room = radii2[owner] - norm2
-        reach = np.sqrt(np.maximum(room, 0.0)) / pivot
+    def extend(owner: Ints, state: Floats, norm2: Floats, axis: int) -> Iterator[Points]:
+        pivot, middle, room = pivots[axis][owner], state[-1], radii2[owner] - norm2
+        reach = np.sqrt(np.abs(room)) / pivot
         first = np.ceil(middle - reach)
         if half:
-            first = np.where(norm2 == 0, 0.0, first)
-        counts = (np.maximum(np.floor(middle + reach) - first + 1, 0) * (room >= 0)).astype(
-            np.int64
-        )
+            first[norm2 == 0] = 0.0
+        counts = ((np.floor(middle + reach) - first + 1) * (room >= 0)).astype(np.int64)
         for part in slices_by_size(counts, chunk):
             parent, offset = ragged_ranges(counts[part])
             parent += part.start
-            values = first[parent] + offset
-            points = fixed.take(parent, axis=0)
-            points[:, axis] = values
+            values, owners = first[parent] + offset, owner[parent]
             grown = norm2[parent] + (pivot[parent] * (values - middle[parent])) ** 2
-            yield from extend(owner[parent], points, grown, axis - 1)
+            if slopes is None:
+                yield Points(owners, values[:, None], grown)
+                continue
+            slope = slopes[axis, : rank + axis]
+            longer = (slope if count == 1 else slope.take(owners, axis=1)) * values
+            longer += state[:-1].take(parent, axis=1)
+            if axis:
+                yield from extend(owners, longer, grown, axis - 1)
+            else:
+                yield Points(owners, longer.T, grown)
 
-    return extend(np.arange(count), np.zeros((count, rank)), np.zeros(count), rank - 1)
+    return extend(np.arange(count), start, np.zeros(count), rank - 1)
 
 
 def slices_by_size(sizes: Array, chunk: float) -> list[slice]:
@@ -156,16 +169,14 @@ class Ellipsoids:
         self, which: Ints, radii2: Floats, centres: Floats | None = None, chunk: int = 1 << 16
     ) -> Iterator[Points]:
         """The points of ellipsoids ``which``; without centres, one of each pair ±z."""
-        half = centres is None
+        half, change = centres is None, None if self.change is None else self.change[which]
         if centres is None:
             centres = np.zeros((len(which), self.rank))
-        elif self.change is not None:
-            centres = np.linalg.solve(self.change[which], centres[..., None])[..., 0]
-        for found in ellipsoid_points(self.upper[which], centres, radii2, half=half, chunk=chunk):
-            if self.change is not None:
-                restored = apply_each(self.change, which[found.owner], found.coordinates)
-                found = found._replace(coordinates=restored)
-            yield found
+        elif change is not None:
+            centres = np.linalg.solve(change, centres[..., None])[..., 0]
+        return ellipsoid_points(
+            self.upper[which], centres, radii2, half=half, chunk=chunk, change=change
+        )
 
 
 def apply_each(matrices: Floats, owner: Ints, vectors: Floats) -> Floats:

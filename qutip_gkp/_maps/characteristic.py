@@ -88,7 +88,9 @@ def _averaged(steps: Sequence[Step], deviations: Floats, u: Floats, v: Floats) -
     reach = np.minimum(9 * deviations, math.pi)
     previous = None
     count = 24
-    while count ** len(deviations) <= _MAX_NODES:
+    # Without an envelope the rule settles early or never.
+    limit = _MAX_NODES if compose(steps, modes).precision.any() else _MAX_NODES // 32
+    while count ** len(deviations) <= limit:
         axis = (np.arange(count) + 0.5) * 2 / count - 1
         grid = np.stack(np.meshgrid(*[axis] * len(deviations)), axis=-1)
         angles = grid.reshape(-1, len(deviations)) * reach
