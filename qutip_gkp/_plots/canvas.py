@@ -21,4 +21,4 @@ def axes_of(ax: object) -> "Axes":
 
 def figure_of(axes: "Axes") -> "Figure":
     """The whole figure, also for axes in a subfigure."""
-    return cast("Figure", axes.figure.figure)
+    return axes.figure.figure

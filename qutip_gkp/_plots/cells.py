@@ -53,7 +53,7 @@ def plot_code(code: Code, ax: "Axes | None" = None) -> "Figure":
     polygons, axes = _polygons(code), axes_of(ax)
     corners = np.vstack(polygons)
     low, high = np.minimum(corners.min(axis=0), 0), np.maximum(corners.max(axis=0), 0)
-    reach = (2.2 if code.dims == (2,) else 1.3) * float((high - low).max())
+    reach = 1.3 * float((high - low).max())
     steps = _steps_near(code, (low + high) / 2, 2 * reach)
     points = steps @ code._dual_basis.T
     edges = list(boundaries(code))

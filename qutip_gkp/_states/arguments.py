@@ -1,7 +1,7 @@
 """Checked oscillator states and logical operators."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import qutip
@@ -31,7 +31,7 @@ class Operator(NamedTuple):
 
 
 State = Ket | Operator | GaussianState | Survey
-StateLike = qutip.Qobj | GaussianState | PositionWavefunction
+StateLike: TypeAlias = qutip.Qobj | GaussianState | PositionWavefunction
 
 
 def checked_code(code: object) -> Code:
@@ -66,7 +66,7 @@ def checked_state(state: Any, code: Code) -> State:
     cutoffs = state.dims[0] if state.shape != (1, 1) else [1] * modes
     if len(cutoffs) != modes:
         raise ValueError(
-            f"state must have the code's {modes} mode(s); got {len(cutoffs)}, with dims {state.dims}"
+            f"state must have the code's {modes} mode(s); got {len(cutoffs)}: dims {state.dims}"
         )
     check_elements("the state", math.prod(state.shape))
     values = state.full()

@@ -101,7 +101,7 @@ def _lattice(form: Floats, centre: Floats) -> tuple[Floats, Floats]:
 
 def _blocks(code: Code, waves: Floats, forms: Floats) -> list[list[int]]:
     spreads = np.sqrt(np.diagonal(forms, axis1=1, axis2=2))
-    linked = (np.abs(forms) > 1e-14 * spreads[:, :, None] * spreads[:, None]).any(axis=0)
+    linked = np.asarray((np.abs(forms) > 1e-14 * spreads[..., None] * spreads[:, None]).any(axis=0))
     for factor in code.cell._factors:
         seen = np.abs(factor.embedding.T @ waves).max(axis=0)
         axes = np.flatnonzero(seen > 1e-14 * seen.max())
@@ -156,7 +156,7 @@ def _block_sums(
             code.cell._mean_phase(2 * math.pi * felt[part] @ waves[:, axes].T)
             for part in pieces(len(steps), len(waves))
         ]
-        values = values * np.concatenate(means or [[]])
+        values = values * np.concatenate([np.zeros(0), *means])
         kept = np.abs(values) > 1e-16 / max(len(values), 1) ** 0.5
         phases = terms.phases[members][:, axes]
         first, kinds = distinct_rows(phases)

@@ -77,4 +77,4 @@ def gaussian_amplitudes(code: Code, state: GaussianState, points: Floats) -> Com
         teeth = comb.teeth(comb.coordinates(points[part]), stencil)
         values = kernel(teeth.positions.reshape(-1, comb.modes), anchor)
         result[part] = (teeth.coefficients * values.reshape(teeth.coefficients.shape)).sum(axis=-1)
-    return scale * result
+    return np.asarray(scale * result)

@@ -114,4 +114,4 @@ def comb_amplitudes(survey: Survey, comb: Comb, points: Floats) -> Complexes:
         teeth = comb.teeth(comb.coordinates(points[part]), stencil)
         values = _at_teeth(survey, comb, teeth.positions[..., 0])
         result[part] = (teeth.coefficients * values).sum(axis=-1)
-    return result / math.sqrt(norm2)
+    return np.asarray(result / math.sqrt(norm2))

@@ -60,7 +60,7 @@ def weights_by_total(values: Array, axes: Sequence[int]) -> Floats:
 
 def tail_norms(weights: Floats) -> Floats:
     """The norm that each cutoff 0, 1, … len(weights) would discard."""
-    return np.sqrt(np.append(np.cumsum(weights[::-1])[::-1], 0.0))
+    return np.asarray(np.sqrt(np.append(np.cumsum(weights[::-1])[::-1], 0.0)))
 
 
 def smallest_cutoff(tails: Floats, tolerance: float) -> int:

@@ -71,18 +71,35 @@ def fock_channel(
     parts = _factors(code, decoder, program)
     for part in parts:
         _check_reach(part)
-    # A first pass, cheap where it is coarse, finds the infidelity that sets the goal.
-    tolerance = min(max(rtol * 1e-4, _FINEST), _COARSEST)
-    result = _assembled(parts, tolerance)
-    for _ in range(3):
-        goal = rtol * min(_infidelity(result.superoperator, target), 0.1)
-        if result.error <= goal or tolerance <= _FINEST:
+    return _refined(parts, rtol, target)
+
+
+def _refined(parts: list[_Part], rtol: float, target: Complexes | None) -> FockChannel:
+    """Tighten the truncation until the error meets a goal, which the infidelity found sets."""
+    # One mode is cheap enough to aim for the goal at once; more are worth a coarse first pass.
+    coupled = any(len(part.modes) > 1 and not all(part.program.cutoffs) for part in parts)
+    tolerance = _COARSEST if coupled else min(max(rtol * 1e-4, _FINEST), _COARSEST)
+    result, finest = _assembled(parts, tolerance), _FINEST
+    for _ in range(5):
+        infidelity = max(_infidelity(result.superoperator, target), result.error / 1000)
+        goal = rtol * min(infidelity, 0.1)
+        # An error far above the tolerance comes from a cutoff that is fixed.
+        is_fixed = all(all(part.program.cutoffs) for part in parts)
+        if (
+            result.error <= goal
+            or tolerance <= finest
+            or (is_fixed and result.error > 1e4 * tolerance)
+        ):
             break
-        finer = max(tolerance * min(0.5 * goal / result.error, 0.3), _FINEST)
-        if result.error > 1e4 * tolerance and all(program.cutoffs) and tolerance < 1e-9:
-            break
-        tolerance, previous, result = finer, result, _assembled(parts, finer)
-        if result.error > previous.error / 2:
+        finer = max(tolerance * 0.4 * goal / result.error, finest)
+        try:
+            attempt = _assembled(parts, finer)
+        except TooLargeError:
+            finest = math.sqrt(finer * tolerance)
+            continue
+        tolerance, stalled = finer, attempt.error > result.error / 2
+        result = min(attempt, result, key=lambda found: found.error)
+        if stalled:
             break
     return result
 

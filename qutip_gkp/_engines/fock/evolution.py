@@ -83,7 +83,7 @@ class Evolution(Operation):
         state, steps, edge = start.ravel(), 0, edge_norm(start, axes)
         times = (self.times[0], self.times[-1]) if constant else self.times
         for begin, end in itertools.pairwise(times):
-            solver = scipy.integrate.DOP853(
+            solver: Any = scipy.integrate.DOP853(
                 lambda t, y: rate(t, y).ravel(),
                 begin,
                 state,

@@ -136,7 +136,8 @@ def _jump_vectors(matrix: Floats, noise: Floats) -> tuple[list[Complexes], Float
 
 def _by_jumps(matrix: Floats, noise: Floats, modes: Sequence[int]) -> Iterator[Stage]:
     vectors, classical = _jump_vectors(matrix, noise)
-    undo, jumps = np.eye(len(matrix)), []
+    undo: Floats = np.eye(len(matrix))
+    jumps = []
     for given in vectors:
         vector = undo @ given
         gamma = _gamma(vector)

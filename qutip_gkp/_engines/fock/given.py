@@ -36,7 +36,7 @@ class Given(Operation):
             raise ValueError(
                 "noise must preserve the trace, as a unitary, a complete list of Kraus operators "
                 f"or a channel does; got one that changes it by {change:.3g} well below its "
-                "cutoff. For a Hamiltonian, jump operators or a Liouvillian use Lindblad(H, c_ops, t)"
+                "cutoff. For a Hamiltonian or jump operators use Lindblad(H, c_ops, t)"
             )
 
 
@@ -47,7 +47,7 @@ class KrausList(Given):
     def _left(self, matrix: Any, values: Array) -> Complexes:
         own = range(len(self.modes))
         moved = np.moveaxis(values, self.modes, own)
-        image = (matrix @ moved.reshape(matrix.shape[1], -1)).reshape(moved.shape)
+        image = np.asarray(matrix @ moved.reshape(matrix.shape[1], -1)).reshape(moved.shape)
         return np.moveaxis(image, own, self.modes)
 
     def on_kets(self, kets: Complexes, budget: Budget) -> Complexes | None:

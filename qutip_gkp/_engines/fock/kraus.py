@@ -152,6 +152,6 @@ class MeasureAndPrepare(Operation):
         def prepared(values: Array) -> Array:
             half = product(table.T, values.reshape(size, -1)).reshape(len(grid), size, -1)
             densities = step * np.einsum("xnb,nx->bx", half, table)
-            return np.moveaxis((coherent * densities[:, None]) @ coherent.T, 0, -1)
+            return np.asarray((coherent * densities[:, None]) @ coherent.T).transpose(1, 2, 0)
 
         return self.trimmed_operator(self.locally(prepared, operator), budget)

@@ -78,7 +78,8 @@ def squared(operator: Array) -> Complexes:
 
 def gathered(branches: Iterable[Array], modes: Sequence[int], budget: Budget) -> Complexes | None:
     """The images of kets under each Kraus operator as one array, or None if it is too large."""
-    kept, dropped, count = [], 0.0, 0
+    kept: list[Array] = []
+    dropped, count = 0.0, 0
     for kets in branches:
         # Leaving a branch out costs its weight, where cutting a tail costs its amplitude.
         weights = weights_along(kets, [kets.ndim - 1])

@@ -111,11 +111,14 @@ def _frame_phases(code: Code, cutoff: int) -> Complexes:
     return np.outer(phases, phases.conj())
 
 
-def _sandwich(left: Floats, kernels: Complexes, right: Floats) -> Complexes:
-    """Σ_s left[s]ᵀ kernels[s] right[s]."""
+def _add_sandwich(result: Complexes, left: Floats, kernels: Complexes, right: Floats) -> None:
+    """Add Σ_s left[s]ᵀ kernels[s] right[s], in real arithmetic."""
     cutoff = left.shape[-1]
-    half = product(right.mT, kernels.mT).mT
-    return product(left.reshape(-1, cutoff).T, half.reshape(-1, cutoff))
+    rows, rounding = left.reshape(-1, cutoff).T, 2e-16 * np.abs(kernels).max()
+    for target, part in (result.real, kernels.real), (result.imag, kernels.imag):
+        # A cell that is mirror-symmetric about the comb has no imaginary part.
+        if np.abs(part).max() > rounding:
+            target += rows @ (np.ascontiguousarray(part) @ right).reshape(-1, cutoff)
 
 
 def keeps_matrices(code: Code, cutoff: int) -> bool:
@@ -136,8 +139,9 @@ def _matrices(code: Code, cutoff: int, modular: bool) -> Complexes:
     (d,) = code.dims
     result = np.zeros((d, d, cutoff, cutoff), dtype=complex)
     for table, kernels in _chunks(code, modular, cutoff, d * cutoff // 2):
+        tables = np.ascontiguousarray(table.swapaxes(0, 1))
         for mu, nu in itertools.combinations_with_replacement(range(d), 2):
-            result[mu, nu] += _sandwich(table[:, mu], kernels[:, mu, :, nu], table[:, nu])
+            _add_sandwich(result[mu, nu], tables[mu], kernels[:, mu, :, nu], tables[nu])
     result *= _frame_phases(code, cutoff)
     for mu, nu in itertools.combinations(range(d), 2):
         result[nu, mu] = result[mu, nu].conj().T
@@ -187,5 +191,5 @@ def lifted(code: Code, logical: Array, cutoff: int) -> Complexes:
     for table, kernels in _chunks(code, False, cutoff, cutoff):
         flat = table.reshape(len(table), -1, cutoff)
         weighted = kernels * logical.T[:, None, :, None]
-        result += _sandwich(flat, weighted.reshape(len(flat), flat.shape[1], -1), flat)
+        _add_sandwich(result, flat, weighted.reshape(len(flat), flat.shape[1], -1), flat)
     return np.asarray((result * _frame_phases(code, cutoff)).T)

@@ -29,6 +29,7 @@ def decoded_images(
     """tr_S 𝒩(|a⟩⟨b|) as [μ, ν, a, b], for codewords of shape (*cutoffs, words)."""
     width, outputs = len(fixed), len(decoder.dims)
     kets = words.reshape(*words.shape[:-1], *[1] * (width + 1 - words.ndim), -1, 1)
+    kets = budget.trimmed(kets, range(width))
     for done, step in enumerate(operations):
         attempt = replace(budget)
         after = step.on_kets(kets, attempt)

@@ -44,7 +44,7 @@ def _triangulated(polytope: Polytope) -> Floats:
         return [(apex, *base) for side in sides for base in simplices(side, dimension - 1)]
 
     whole = frozenset(range(len(polytope.vertices)))
-    return polytope.vertices[np.array(simplices(whole, polytope.dimension))]
+    return polytope.vertices.take(simplices(whole, polytope.dimension), axis=0)
 
 
 def _simplex_integrals(phases: Floats) -> Complexes:
