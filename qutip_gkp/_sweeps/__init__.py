@@ -1,0 +1,1 @@
+"""Infidelities over grids of parameters, and the searches built on them."""

@@ -1,0 +1,118 @@
+"""The result of `sweep`."""
+
+import csv
+import os
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qutip_gkp._channels.analysis import scientific
+from qutip_gkp._files import replacing, writable_path
+from qutip_gkp._maps.base import OscillatorMap
+from qutip_gkp._sweeps.curves import draw
+from qutip_gkp._sweeps.grid import Grid
+from qutip_gkp._types import Array, Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """Average gate infidelities on a grid, as `sweep` returns them.
+
+    Attributes
+    ----------
+    log10_infidelity, relative_error : ndarray
+        As in `Analysis`, with one axis for each of `axes`; NaN where a point failed.
+    failures : tuple of (dict, str)
+        The parameters of each point that failed, and why.
+
+    Examples
+    --------
+    >>> import qutip_gkp as gkp
+    >>> result = gkp.sweep(gkp.square(), gkp.Loss, db=[10, 12, 14], gamma=[0.01, 0.04])
+    >>> list(result.axes), result.infidelity.shape
+    (['db', 'gamma'], (3, 2))
+    """
+
+    log10_infidelity: Floats
+    relative_error: Floats
+    failures: tuple[tuple[dict[str, Any], str], ...]
+    _grid: Grid = field(kw_only=True)
+    _noises: tuple[OscillatorMap | None, ...] = field(kw_only=True)
+    """The noise of each column, if a bare qubit is a fair rival."""
+
+    def __post_init__(self) -> None:
+        self.log10_infidelity.setflags(write=False)
+        self.relative_error.setflags(write=False)
+
+    @property
+    def infidelity(self) -> Floats:
+        """10^log10_infidelity, which is 0.0 below about 1e-308."""
+        with np.errstate(under="ignore"):
+            return np.asarray(10.0**self.log10_infidelity)
+
+    @property
+    def axes(self) -> dict[str, Array]:
+        """The values along each axis, by name and in order."""
+        return {name: values for name, values in self._grid.values.items() if values.ndim}
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a row for each point: its parameters, then the three arrays' entries.
+
+        The infidelity is written from its logarithm, so that 2e-412 is not 0. A file at ``path``
+        is replaced only once the new one is complete.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile, qutip_gkp as gkp
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "loss.csv")
+        ...     gkp.sweep(gkp.square(), gkp.Loss, db=[10], gamma=[0.04]).to_csv(path)
+        ...     print(path.read_text().splitlines()[0])
+        db,gamma,infidelity,log10_infidelity,relative_error
+        """
+        figures = zip(self.log10_infidelity.flat, self.relative_error.flat, strict=True)
+        with (
+            replacing(writable_path("path", path)) as scratch,
+            scratch.open("w", newline="", encoding="utf-8") as file,
+        ):
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(
+                [*self._grid.values, "infidelity", "log10_infidelity", "relative_error"]
+            )
+            for point, (log10, error) in zip(self._grid.points(), figures, strict=True):
+                writer.writerow(
+                    [*point.values(), scientific(log10, 15), float(log10), float(error)]
+                )
+
+    def plot(self, ax: "Axes | None" = None, *, x: str | None = None) -> "Figure":
+        """Draw the infidelity against the axis named ``x``, by default the first.
+
+        There is a curve for each value of the other axes, right also below 1e-308. Dashed lines
+        mark break-even, the infidelity of `bare_channel`, for a code of one qubit. Against dB,
+        the upper axis has the photon number n̄ ≈ 1/(2Δ²) − ½ of one mode.
+
+        Examples
+        --------
+        >>> import qutip_gkp as gkp
+        >>> figure = gkp.sweep(gkp.square(), gkp.Loss, db=range(5, 21), gamma=[0.01]).plot()
+        >>> figure.axes[0].get_ylabel()
+        'average gate infidelity'
+        """
+        return draw(self._grid, self.log10_infidelity, self._noises, ax, x)
+
+    def __repr__(self) -> str:
+        axes = " × ".join(f"{len(values)} {name}" for name, values in self.axes.items())
+        logs = self.log10_infidelity
+        best = int(np.nanargmin(logs))
+        lines = [
+            f"Sweep of {axes or 'one point'}",
+            f"least infidelity  {scientific(logs.flat[best])} at {self._grid.point(best)}",
+            f"most infidelity   {scientific(np.nanmax(logs))}",
+            f"relative error    at most {np.nanmax(self.relative_error):.1e}",
+        ]
+        return "\n".join(lines + [f"failed points     {len(self.failures)}"] * bool(self.failures))

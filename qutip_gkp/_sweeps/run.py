@@ -1,0 +1,185 @@
+"""`sweep`: hand the tiles of a grid to an executor and collect them."""
+
+import functools
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import qutip
+from numpy.typing import ArrayLike
+from qutip.ui.progressbar import progress_bars
+
+from qutip_gkp import _checks
+from qutip_gkp._channels import arguments
+from qutip_gkp._channels.arguments import Noise
+from qutip_gkp._channels.routes import Options
+from qutip_gkp._codes.code import Code
+from qutip_gkp._errors import warn_accuracy
+from qutip_gkp._maps.base import NoiseLike, as_map
+from qutip_gkp._sweeps.grid import Grid, tiles
+from qutip_gkp._sweeps.result import Sweep
+from qutip_gkp._sweeps.tile import Task, TileResult, evaluate
+
+# Tiles submitted and not yet collected, which bounds the memory of the queue.
+_IN_FLIGHT = 1024
+
+
+def sweep(
+    code: Code,
+    make_noise: Callable[..., NoiseLike] | NoiseLike = None,
+    *,
+    db: ArrayLike | None = None,
+    delta: ArrayLike | None = None,
+    decoder: Code | None = None,
+    target: qutip.Qobj | ArrayLike | None = None,
+    method: str = "auto",
+    rtol: float = 1e-6,
+    executor: Executor | None = None,
+    progress_bar: str | bool | None = None,
+    **axes: Any,
+) -> Sweep:
+    """The infidelity 1 − F of `analyze` on a grid: the envelope, then the ``axes`` in order.
+
+    Parameters
+    ----------
+    make_noise : callable, oscillator map or None
+        Called in this process with one value of each axis, by keyword. Without axes, the noise.
+    db, delta : float or sequence
+        Exactly one of them. A sequence is the first axis; its entries may be rows of one value
+        for each mode.
+    executor : concurrent.futures.Executor, optional
+        Where the tiles of the grid are computed. The results do not depend on it.
+    progress_bar : {"text", "enhanced", "tqdm", "html"} or bool, optional
+        As in QuTiP's solvers.
+    **axes
+        A sequence for each keyword of ``make_noise``. A single value makes no axis.
+    code, decoder, target, method, rtol
+        As in `analyze`.
+
+    Returns
+    -------
+    Sweep
+        A point that fails is NaN, is listed in ``.failures`` and raises an `AccuracyWarning`.
+        If every point fails, the first error is raised.
+
+    Examples
+    --------
+    >>> import qutip_gkp as gkp
+    >>> result = gkp.sweep(gkp.square(), gkp.Loss, db=[10, 20, 30], gamma=[0, 0.01])
+    >>> result.log10_infidelity.round(1).tolist()
+    [[-4.0, -3.7], [-35.2, -16.1], [-342.6, -10.6]]
+    """
+    code, decoder = arguments.checked_codes(code, decoder)
+    options = Options.checked(
+        _checks.choice("method", method, ("auto", "series", "fourier", "fock")), rtol
+    )
+    task = Task(code, decoder, arguments.checked_target(target, code, decoder), options)
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor; got {_checks.shown(executor)}"
+        )
+    if not isinstance(progress_bar, str | bool | None) or progress_bar not in progress_bars:
+        raise ValueError(
+            "progress_bar must be 'text', 'enhanced', 'tqdm', 'html', True, False or None; "
+            f"got {_checks.shown(progress_bar)}"
+        )
+    grid = Grid.checked(db, delta, axes, len(code.dims))
+    noises, unmade = _noises(make_noise, grid, task)
+    shape = len(grid.exponents), len(noises)
+    values, relative = np.full((2, *shape), np.nan)
+    index = np.arange(values.size).reshape(shape)
+    failures = {point: error for at, error in unmade.items() for point in index[:, at].tolist()}
+
+    parts = tiles(*shape, task.points_per_tile(noises))
+    bar = progress_bars[progress_bar](len(parts))
+    calls = [(task, grid.exponents[rows], noises[columns]) for rows, columns in parts]
+    for part, result in zip(parts, _results(executor, calls), strict=True):
+        points = index[part].ravel()
+        if isinstance(result, TileResult):
+            values.flat[points], relative.flat[points] = result[:2]
+            failures.update({int(points[at]): error for at, error in result.failures.items()})
+        else:
+            failures = dict.fromkeys(points.tolist(), result) | failures
+        bar.update()
+    bar.finished()
+
+    if len(failures) == values.size:
+        raise failures[0]
+    listed = [(grid.point(at), f"{type(x).__name__}: {x}") for at, x in sorted(failures.items())]
+    if listed:
+        warn_accuracy(
+            f"{len(listed)} of {values.size} points failed and are NaN; .failures lists them. "
+            "The first is at {}: {}".format(*listed[0])
+        )
+    if missed := int((relative > options.rtol).sum()):
+        worst = int(np.nanargmax(relative))
+        warn_accuracy(
+            f"{missed} of {values.size} points miss rtol={options.rtol:g}; .relative_error has "
+            f"each. The worst is {relative.flat[worst]:.1e}, at {grid.point(worst)}"
+        )
+    one_qubit = code.dims.count(2) == 1 and max(code.dims) == 2 and target is None
+    return Sweep(
+        values.reshape(grid.shape),
+        relative.reshape(grid.shape),
+        tuple(listed),
+        _grid=grid,
+        _noises=tuple(None if x is None else x.map for x in noises) if one_qubit else (),
+    )
+
+
+def _noises(
+    make_noise: Any, grid: Grid, task: Task
+) -> tuple[list[Noise | None], dict[int, Exception]]:
+    """The noise of each column, or None and the reason why it could not be made."""
+    if not callable(make_noise) or isinstance(make_noise, qutip.Qobj):
+        if len(grid.values) > 1:
+            raise TypeError(
+                f"make_noise must be a function of {', '.join(list(grid.values)[1:])}, such as "
+                f"the class Loss; got {_checks.shown(make_noise)}"
+            )
+        make_noise = functools.partial(as_map, "noise", make_noise)
+    noises: list[Noise | None] = []
+    unmade = {}
+    for column, keywords in enumerate(grid.columns()):
+        try:
+            noises.append(arguments.checked_noise(make_noise(**keywords), task.code, task.decoder))
+        except Exception as error:
+            noises.append(None)
+            unmade[column] = error
+    if len(unmade) == len(noises):
+        raise unmade[0]
+    return noises, unmade
+
+
+def _results(
+    executor: Executor | None, calls: Sequence[tuple[Any, ...]]
+) -> Iterator[TileResult | Exception]:
+    """The result of each call in order, or the error with which the executor lost it."""
+    if executor is None:
+        yield from (evaluate(*call) for call in calls)
+        return
+    waiting: deque[Any] = deque()
+
+    def collected() -> TileResult | Exception:
+        future = waiting.popleft()
+        try:
+            return future if isinstance(future, Exception) else future.result()
+        except Exception as error:
+            return error
+
+    try:
+        for call in calls:
+            try:
+                waiting.append(executor.submit(evaluate, *call))
+            except Exception as error:
+                waiting.append(error)
+            if len(waiting) > _IN_FLIGHT:
+                yield collected()
+        while waiting:
+            yield collected()
+    finally:
+        for future in waiting:
+            if not isinstance(future, Exception):
+                future.cancel()
