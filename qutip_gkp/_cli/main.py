@@ -1,0 +1,79 @@
+"""Parse the command line, and turn a user's mistake into one line and the status 2."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from qutip_gkp._channels.routes import METHODS
+from qutip_gkp._cli import commands, flags
+from qutip_gkp._errors import AccuracyWarning
+from qutip_gkp._family import VERSION
+
+_RANGES = "Values are lists such as 10,12,14, ranges START:STOP:COUNT, or START:STOP:COUNT:log."
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="qutip-gkp",
+        description="What oscillator noise does to the logical qudit of a GKP code.",
+    )
+    parser.add_argument("--version", action="version", version=f"qutip-gkp {VERSION}")
+    subcommands = parser.add_subparsers(required=True, metavar="{channel,sweep,compare}")
+
+    def subcommand(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        # Without abbreviations, a flag added later cannot break a script.
+        own = subcommands.add_parser(
+            name, help=summary, description=summary, epilog=epilog, allow_abbrev=False
+        )
+        own.set_defaults(run=getattr(commands, f"run_{name}"))
+        flags.add_problem(own, lists=name == "sweep")
+        return own
+
+    channel = subcommand("channel", "Print the infidelity, its error and the Pauli probabilities.")
+    sweep = subcommand("sweep", "Compute the infidelity on a grid.", _RANGES)
+    compare = subcommand("compare", "Check the series against truncated Fock spaces.", _RANGES)
+    for own, methods in ((channel, METHODS), (sweep, METHODS[:-1])):
+        own.add_argument("--method", choices=methods, default="auto", help="default: auto")
+        own.add_argument(
+            "--rtol", type=float, default=1e-6, help="the relative error (default: 1e-6)"
+        )
+    channel.add_argument("--cutoff", type=int, help="the Fock levels, for --method fock")
+    channel.add_argument("--shots", type=float, help="for --method sampling (default: 100000)")
+    channel.add_argument("--seed", type=int, help="for --method sampling")
+    channel.add_argument("--json", action="store_true", help="print the result as JSON")
+    sweep.add_argument("--csv", metavar="FILE", help="write the table to this file")
+    sweep.add_argument("--workers", type=int, default=1, help="processes to use (default: 1)")
+    sweep.add_argument("--progress", action="store_true", help="show a progress bar")
+    compare.add_argument(
+        "--cutoffs", type=flags.number_list, nargs="+", required=True, help="the Fock levels to try"
+    )
+    for own in (sweep, compare):
+        own.add_argument("--plot", metavar="FILE", help="draw to this .png, .pdf or .svg file")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # A terminal or pipe in a legacy code page cannot show every symbol of a message.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    options = _parser().parse_args(arguments)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        try:
+            options.run(options)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except (ImportError, MemoryError, OSError, TypeError, ValueError) as error:
+            print(f"qutip-gkp: error: {error}", file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            return 130
+        finally:
+            for warning in caught:
+                print(f"qutip-gkp: warning: {warning.message}", file=sys.stderr)
+    return 0
