@@ -31,6 +31,9 @@ from qutip_gkp._states.encoding import encode, logical_operator
 from qutip_gkp._states.gaussian import GaussianState
 from qutip_gkp._states.position import PositionWavefunction
 from qutip_gkp._states.wavefunctions import wavefunction
+from qutip_gkp._sweeps.optimum import best_db
+from qutip_gkp._sweeps.result import Sweep
+from qutip_gkp._sweeps.run import sweep
 
 __version__ = _VERSION
 
@@ -52,8 +55,10 @@ __all__ = [
     "PositionWavefunction",
     "RandomDisplacement",
     "Rotation",
+    "Sweep",
     "analyze",
     "bare_channel",
+    "best_db",
     "circuit_channel",
     "compare_fock",
     "concatenate",
@@ -70,6 +75,7 @@ __all__ = [
     "repetition",
     "sample_syndromes",
     "square",
+    "sweep",
     "tensor",
     "tesseract",
     "to_stim",
