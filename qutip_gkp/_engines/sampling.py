@@ -13,7 +13,7 @@ from qutip_gkp._geometry.decoding import BlockDecoder, lattice_steps
 from qutip_gkp._geometry.tiling import blocks
 from qutip_gkp._types import Floats, Ints
 
-MAX_WORK = 5e9
+MAX_WORK = 1e9
 """Lattice nodes visited plus coordinates drawn, over all shots."""
 MAX_WORK_PER_SHOT = 1e7
 MAX_TABLE = 3e7

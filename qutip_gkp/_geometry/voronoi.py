@@ -18,8 +18,8 @@ from qutip_gkp._geometry.polytope import (
 from qutip_gkp._geometry.reduction import RIGHT_ANGLE, orthogonal_groups, reduction
 from qutip_gkp._types import Floats, Ints
 
-# Past this many nodes, a block that reduction does not split is left whole.
-_SPLITTING_NODES = 1e5
+# Past this many nodes times dimensions, a block that reduction does not split is left whole.
+_SPLITTING_WORK = 5e5
 _BLURRED = 1e-6
 
 
@@ -57,11 +57,12 @@ def _finest_split(basis: Floats) -> list[Ints]:
     if rank <= 2:
         return whole
     upper = triangular(basis)
-    pending = np.eye(rank)
+    pending, work = np.eye(rank), 0.0
     atoms: list[Floats] = []
     while len(pending):
         radii2 = np.square(pending @ upper.T).sum(axis=1) / 4
-        if search_nodes(upper, radii2).sum() > _SPLITTING_NODES or len(atoms) > 20 * rank:
+        work += rank * search_nodes(upper, radii2).sum()
+        if work > _SPLITTING_WORK:
             return whole
         parts = np.zeros_like(pending)
         for owner, points, _ in ball_points(upper, pending / 2, radii2 * (1 + RIGHT_ANGLE)):
