@@ -3,6 +3,7 @@
 import functools
 import math
 import tempfile
+import timeit
 from pathlib import Path
 
 import numpy as np
@@ -58,7 +59,8 @@ def saved_circuit(folder, ir, length):
 
 
 def conversion_seconds(program):
-    return min(seconds(lambda: sf_bridge.to_channel(program)) for _ in range(3))
+    """Without garbage collection, which a short run escapes and a long one does not."""
+    return min(timeit.repeat(lambda: sf_bridge.to_channel(program), number=1, repeat=3))
 
 
 def main():

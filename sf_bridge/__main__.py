@@ -61,7 +61,7 @@ def _parser() -> argparse.ArgumentParser:
         "--target",
         type=_target,
         metavar="GATE",
-        help=f"the intended gate: {', '.join(_GATES)}, or a product such as H,I (default: identity)",
+        help=f"the intended gate: {', '.join(_GATES)}, or a product such as H,I (default: I)",
     )
     parser.add_argument(
         "--arg",

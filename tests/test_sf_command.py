@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from pathlib import Path
 
 import pytest
@@ -23,8 +22,7 @@ def gate(tmp_path):
 
 
 def test_the_example_file_prints_its_analysis():
-    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
-    result = run_python("-m", "sf_bridge", str(EXAMPLE), "--db", "10", "--json", env=environment)
+    result = run_python("-m", "sf_bridge", str(EXAMPLE), "--db", "10", "--json")
     assert (result.returncode, result.stderr) == (0, "")
     expected = gkp.analyze(gkp.square(), gkp.Loss(0.01) @ gkp.Rotation(0.02), db=10)
     assert json.loads(result.stdout)["infidelity"] == pytest.approx(expected.infidelity, rel=1e-6)

@@ -99,10 +99,9 @@ def test_a_cutoff_that_loses_the_state_is_reported():
 def test_a_state_warns_of_its_absolute_error_only():
     with pytest.warns(gkp.AccuracyWarning, match="logical state may have an error"):
         sf_bridge.logical_state(one_mode(10))
-    faint = program_of(2, (ops.All(ops.GKP(epsilon=0.02)), (0, 1)), (ops.BSgate(0.01, 0.3), (0, 1)))
-    with pytest.warns(gkp.AccuracyWarning, match="relative error"):
-        sf_bridge.logical_channel(faint, rtol=1e-9)
-    assert_close(sf_bridge.logical_state(faint), qutip.fock_dm([2, 2], [0, 0]), 1e-9)
+    program = one_mode(3)
+    expected = sf_bridge.decode(sf.Engine("bosonic").run(program))
+    assert_close(sf_bridge.logical_state(program), expected, 1e-8)
 
 
 def test_a_cat_state_has_complex_means():

@@ -1,5 +1,6 @@
 """What the tests of the bridge share, and the tests of importing it."""
 
+import os
 import subprocess
 import sys
 
@@ -51,14 +52,13 @@ print(vacuum.x_quad_values(0, grid, grid)[30] ** -2 / numpy.pi)
     assert float(result.stdout) == pytest.approx(2, rel=1e-6)
 
 
-def test_without_strawberry_fields_the_extra_is_named():
-    script = """
-import sys
-sys.modules["strawberryfields"] = None
-import qutip_gkp
-print(qutip_gkp.Loss(0.75).T[0, 0])
-import sf_bridge
-"""
-    result = run_python("-c", script)
+def test_without_strawberry_fields_the_extra_is_named(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['strawberryfields'] = None")
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    script = "import qutip_gkp; print(qutip_gkp.Loss(0.75).T[0, 0]); import sf_bridge"
+    result = run_python("-c", script, env=environment)
     assert result.stdout == "0.5\n"
     assert "'sf' extra" in result.stderr.splitlines()[-1]
+    result = run_python("-m", "sf_bridge", "gate.xbb", env=environment)
+    assert result.returncode == 2
+    assert result.stderr.startswith("error: sf_bridge needs Strawberry Fields")
