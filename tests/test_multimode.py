@@ -95,8 +95,9 @@ def test_a_beam_splitter_with_a_qunaught_changes_nothing(db):
 def test_an_ideal_mode_beside_a_finite_one():
     gate = qutip.gates.cz_gate()
     found = gkp.analyze(TWO, CZ, db=[math.inf, 9], target=gate)
-    limit = gkp.analyze(TWO, CZ, db=[80, 9], target=gate, rtol=1e-5)
-    assert found.infidelity == pytest.approx(limit.infidelity, rel=1e-5)
+    # The limit is approached linearly in Δ, which two values extrapolate away.
+    a, b = (gkp.analyze(TWO, CZ, db=[db, 9], target=gate).infidelity for db in (60, 80))
+    assert found.infidelity == pytest.approx((10 * b - a) / 9, rel=2e-6)
 
 
 def test_d4_meets_its_union_bound_at_20_db():

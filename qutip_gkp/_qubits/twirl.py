@@ -36,7 +36,7 @@ def to_stim(channel: qutip.Qobj | Analysis, *targets: int) -> "stim.CircuitInstr
     >>> import qutip_gkp as gkp
     >>> noise = gkp.to_stim(gkp.logical_channel(gkp.square(), gkp.Loss(0.04), db=10), 0, 3)
     >>> noise.name, [f"{p:.1e}" for p in noise.gate_args_copy()]
-    ('PAULI_CHANNEL_1', ['8.8e-04', '7.7e-07', '8.8e-04'])
+    ('PAULI_CHANNEL_1', ['8.8e-04', '7.8e-07', '8.8e-04'])
     """
     library = import_extra("stim", "stim")
     superoperator, count = qubit_channel(

@@ -18,11 +18,17 @@ from qutip_gkp._types import Array, Floats
 
 _MAX_LABELLED = 10
 _MAX_CURVES = 2000
+_RIVAL = "break-even"
 _LABELS = {"db": "envelope (dB)", "delta": "envelope Δ"}
 
 
 def draw(
-    grid: Grid, logs: Floats, noises: Sequence[OscillatorMap | None], ax: Any, x: str | None
+    grid: Grid,
+    logs: Floats,
+    noises: Sequence[OscillatorMap | None],
+    ax: Any,
+    x: str | None,
+    label: str | None,
 ) -> Any:
     names = [name for name, values in grid.values.items() if values.ndim]
     if not names:
@@ -43,29 +49,31 @@ def draw(
     colours = import_extra("matplotlib", "plot").colormaps["viridis"]
     marker = "o" if len(order) < 12 else ""
     for number, row in enumerate(points):
-        fixed = {name: value for name, value in grid.point(row[0]).items() if name != x}
-        label = ", ".join(f"{name} = {_written(value)}" for name, value in fixed.items())
+        fixed = [
+            f"{name} = {_written(value)}" for name, value in grid.point(row[0]).items() if name != x
+        ]
         shown = few or number in (0, len(points) // 2, len(points) - 1)
         (line,) = ax.plot(
             along[order],
             logs.flat[row[order]],
-            label=label if shown else None,
+            label=", ".join([label, *fixed] if label else fixed) if shown else None,
             color=None if few else colours(number / (len(points) - 1)),
             marker=marker,
             markersize=3,
         )
-        # Against a noise parameter every curve has the same rival.
-        if noises and (shown if x == grid.envelope else number == 0 or len(names) > 2):
+        # Curves that differ in their envelope alone have the same rival.
+        own_rival = bool(set(names) - {x, grid.envelope})
+        if noises and (shown if own_rival else number == 0):
             columns = (row[order] % len(noises)).tolist()
             bare = {column: _log_bare(noises[column]) for column in set(columns)}
-            colour = line.get_color() if x == grid.envelope or len(names) > 2 else "0.4"
+            colour = line.get_color() if len(points) > 1 and own_rival else "0.4"
             rival = [bare[column] for column in columns]
             ax.plot(along[order], rival, color=colour, linestyle="--", linewidth=0.9)
     if any(
         line.get_linestyle() == "--" and np.isfinite(line.get_ydata()).any() for line in ax.lines
     ):
-        if "break-even" not in ax.get_legend_handles_labels()[1]:
-            ax.plot([], [], color="0.4", linestyle="--", linewidth=0.9, label="break-even")
+        if _RIVAL not in ax.get_legend_handles_labels()[1]:
+            ax.plot([], [], color="0.4", linestyle="--", linewidth=0.9, label=_RIVAL)
     _label_axes(ax, x, along[order])
     return figure_of(ax)
 
@@ -110,8 +118,9 @@ def _label_axes(ax: Any, x: str, along: Array) -> None:
         ticks = [step * 10.0**power for power in range(-1, 21) for step in steps]
         top.set_xticks([tick for tick in ticks if max(least, 0.4) <= tick <= most])
         top.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
-    if ax.get_legend_handles_labels()[1]:
-        ax.legend(fontsize="small")
+    entries = sorted(zip(*ax.get_legend_handles_labels(), strict=True), key=lambda x: x[1] == _RIVAL)
+    if entries:
+        ax.legend(*zip(*entries, strict=True), fontsize="small")
 
 
 def _photons(db: Array) -> Array:

@@ -89,12 +89,15 @@ class Sweep:
                     [*point.values(), scientific(log10, 15), float(log10), float(error)]
                 )
 
-    def plot(self, ax: "Axes | None" = None, *, x: str | None = None) -> "Figure":
+    def plot(
+        self, ax: "Axes | None" = None, *, x: str | None = None, label: str | None = None
+    ) -> "Figure":
         """Draw the infidelity against the axis named ``x``, by default the first.
 
         There is a curve for each value of the other axes, right also below 1e-308. Dashed lines
         mark break-even, the infidelity of `bare_channel`, for a code of one qubit. Against dB,
-        the upper axis has the photon number n̄ ≈ 1/(2Δ²) − ½ of one mode.
+        the upper axis has the photon number n̄ ≈ 1/(2Δ²) − ½ of one mode. ``label`` starts
+        each legend entry, to tell several sweeps on the same axes apart.
 
         Examples
         --------
@@ -103,7 +106,7 @@ class Sweep:
         >>> figure.axes[0].get_ylabel()
         'average gate infidelity'
         """
-        return draw(self._grid, self.log10_infidelity, self._noises, ax, x)
+        return draw(self._grid, self.log10_infidelity, self._noises, ax, x, label)
 
     def __repr__(self) -> str:
         axes = " × ".join(f"{len(values)} {name}" for name, values in self.axes.items())

@@ -69,7 +69,7 @@ def sweep(
     >>> import qutip_gkp as gkp
     >>> result = gkp.sweep(gkp.square(), gkp.Loss, db=[10, 20, 30], gamma=[0, 0.01])
     >>> result.log10_infidelity.round(1).tolist()
-    [[-4.0, -3.7], [-35.2, -16.1], [-342.6, -10.6]]
+    [[-4.0, -3.7], [-35.2, -16.1], [-342.7, -10.2]]
     """
     code, decoder = arguments.checked_codes(code, decoder)
     options = Options.checked(

@@ -1,0 +1,49 @@
+"""Multi-mode codes against the one-mode baseline. Run as ``python benchmarks/multimode.py``."""
+
+import math
+
+import qutip
+from harness import baseline_seconds, peak_megabytes, report, seconds
+
+import qutip_gkp as gkp
+
+LOSS = gkp.Loss(0.01)
+
+
+def cz():
+    pair = gkp.tensor(gkp.square(), gkp.square())
+    gkp.analyze(pair, LOSS @ pair.clifford("CZ"), db=10, target=qutip.gates.cz_gate())
+
+
+def five_qubit():
+    code = gkp.concatenate(gkp.hexagonal(), ["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
+    noise = gkp.RandomDisplacement(0.5142857**2)
+    gkp.analyze(code, noise, db=math.inf, method="sampling", shots=10**5, seed=0, rtol=0.1)
+
+
+def idle(make_code):
+    return lambda: gkp.logical_channel(make_code(), LOSS, db=10)
+
+
+CASES = [
+    ("CZ, loss, 10 dB", cz, 0.1),
+    ("tesseract, loss, 10 dB", idle(gkp.tesseract), 1),
+    ("D4, loss, 10 dB", idle(gkp.d4), 1),
+    ("repetition(3), loss, 10 dB", idle(lambda: gkp.repetition(3)), 3),
+    ("the same, concatenated cell", idle(lambda: gkp.repetition(3, cell="concatenated")), 3),
+    ("100,000 shots of [[5,1,3]]", five_qubit, 3),
+]
+
+
+def main():
+    baseline = baseline_seconds()
+    for name, call, share in CASES:
+        first = seconds(call)  # the first call, which builds the cell
+        report(
+            f"{name}: time over baseline", first / baseline, at_most=share, note=f"{first:.3f} s"
+        )
+        report(f"{name}: MB", peak_megabytes(call), at_most=1000)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,70 @@
+"""The public names are a promise, and the layers below them stay in order."""
+
+import ast
+import graphlib
+import subprocess
+import sys
+from pathlib import Path
+
+import make_api
+import pytest
+
+import qutip_gkp
+import sf_bridge
+
+ROOT = Path(__file__).parent.parent
+LAYERS = [
+    {"_geometry"},
+    {"_codes", "_maps"},
+    {"_engines"},
+    {"_channels", "_states"},
+    {"_cli", "_sweeps", "_qubits", "_compare", "_plots", "__main__"},
+]
+
+
+def test_names_and_signatures_are_pinned():
+    pinned = (ROOT / "tests" / "data" / "public_api.txt").read_text("utf-8").splitlines()
+    assert [path + call for path, call, _ in make_api.entries()] == pinned
+
+
+@pytest.mark.parametrize("package", [qutip_gkp, sf_bridge])
+def test_nothing_else_is_public_and_everything_has_an_example(package):
+    assert {name for name in vars(package) if not name.startswith("_")} == set(package.__all__)
+    assert [name for name in package.__all__ if ">>>" not in getattr(package, name).__doc__] == []
+
+
+def imports():
+    """Each module of both packages, with the modules that it imports anywhere in its text."""
+    graph = {}
+    for path in [*ROOT.glob("qutip_gkp/**/*.py"), *ROOT.glob("sf_bridge/**/*.py")]:
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        graph[name] = set()
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                graph[name] |= {f"{node.module}.{alias.name}" for alias in node.names}
+            elif isinstance(node, ast.Import):
+                graph[name] |= {alias.name for alias in node.names}
+    return {
+        name: {x if x in graph else x.rpartition(".")[0] for x in used} & graph.keys()
+        for name, used in graph.items()
+    }
+
+
+def test_imports_run_one_way():
+    graph = imports()
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+    level = {name: at for at, layer in enumerate(LAYERS) for name in layer}
+    for name, used in graph.items():
+        package, part, *_ = *name.split("."), None
+        for other in used:
+            other_package, other_part, *_ = *other.split("."), None
+            if package != other_package:
+                assert (package, other) == ("sf_bridge", "qutip_gkp"), name
+            elif package == "qutip_gkp" and part:
+                assert level.get(other_part, -1) <= level.get(part, -1), (name, other)
+
+
+def test_extras_are_imported_only_on_use():
+    script = "import sys, qutip_gkp as g; g.analyze(g.square(), db=9); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
+    assert not {b"strawberryfields", b"qutip_qip", b"stim", b"dask"} & set(loaded.split())
