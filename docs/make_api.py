@@ -44,7 +44,12 @@ def members(cls):
 def entries():
     """(dotted name, signature, docstring) of everything public."""
     # Users get these from functions and never construct them.
-    results = (qutip_gkp.AccuracyWarning, qutip_gkp.Analysis, qutip_gkp.FockComparison, qutip_gkp.Sweep)
+    results = (
+        qutip_gkp.AccuracyWarning,
+        qutip_gkp.Analysis,
+        qutip_gkp.FockComparison,
+        qutip_gkp.Sweep,
+    )
     for package in (qutip_gkp, sf_bridge):
         for name in package.__all__:
             value, path = getattr(package, name), f"{package.__name__}.{name}"

@@ -17,7 +17,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
 
 
 @pytest.fixture(autouse=True)
@@ -57,7 +59,9 @@ def test_examples(script, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda x: x.name)
 def test_links_lead_somewhere(page):
-    for target, _, anchor in (x.partition("#") for x in re.findall(r"\]\(([\w./#-]+)\)", page.read_text("utf-8"))):
+    for target, _, anchor in (
+        x.partition("#") for x in re.findall(r"\]\(([\w./#-]+)\)", page.read_text("utf-8"))
+    ):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:

@@ -118,7 +118,9 @@ def _label_axes(ax: Any, x: str, along: Array) -> None:
         ticks = [step * 10.0**power for power in range(-1, 21) for step in steps]
         top.set_xticks([tick for tick in ticks if max(least, 0.4) <= tick <= most])
         top.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
-    entries = sorted(zip(*ax.get_legend_handles_labels(), strict=True), key=lambda x: x[1] == _RIVAL)
+    entries = sorted(
+        zip(*ax.get_legend_handles_labels(), strict=True), key=lambda x: x[1] == _RIVAL
+    )
     if entries:
         ax.legend(*zip(*entries, strict=True), fontsize="small")
 
