@@ -49,7 +49,7 @@ class FockComparison:
     >>> import qutip_gkp as gkp
     >>> result = gkp.compare_fock(gkp.square(), gkp.Loss(0.01), db=10, cutoffs=[20, 80])
     >>> [f"{lost:.0e}" for lost in result.norm_lost]
-    ['2e-02', '1e-07']
+    ['2e-02', '3e-07']
     """
 
     cutoffs: Ints

@@ -61,7 +61,7 @@ def encode(
     >>> import qutip, qutip_gkp as gkp
     >>> zero = encode(gkp.square(), qutip.basis(2, 0), db=10, cutoff=120)
     >>> round(qutip.expect(qutip.num(120), zero), 2)  # about 1/(2Δ²) − 1/2 photons
-    4.52
+    4.49
     """
     code = checked_code(code)
     logical = checked_logical("psi", psi, code, allow_ket=True)

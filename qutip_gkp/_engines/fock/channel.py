@@ -29,6 +29,8 @@ _FINEST = 1e-15
 _COARSEST = 1e-5
 # Below this amplitude at the largest cutoff allowed, a result is still worth having.
 _USELESS = 1e-3
+# The grid over a cell that entangles two modes grows as the square of the cutoff.
+_ENTANGLED_REACH = 100
 
 
 class FockChannel(NamedTuple):
@@ -123,16 +125,16 @@ def _factors(code: Code, decoder: Code, program: Program) -> list[_Part]:
 
 
 def _check_reach(part: _Part) -> None:
-    single_modes(part.decoder)
     ceiling, fixed = ket_ceiling(len(part.modes)), part.program.cutoffs
-    for needed, given in zip(
-        typical_cutoffs(part.program.exponents, _USELESS), fixed, strict=False
-    ):
-        if given is None and needed > ceiling:
+    if single_modes(part.decoder) is None:
+        ceiling = _ENTANGLED_REACH
+    typical = typical_cutoffs(part.program.exponents, _USELESS)
+    for needed, given in zip(typical, fixed, strict=False):
+        if min(needed, given or needed) > ceiling:
             raise TooLargeError(
-                f"these codewords need a cutoff above {needed} even for three digits, and memory "
-                f"allows {ceiling} for {len(part.modes)} coupled mode(s). Try a lower db, or "
-                "method='auto' for Gaussian noise"
+                f"these codewords need a cutoff above {needed} even for three digits, and the "
+                f"limit is {ceiling} for this code on {len(part.modes)} coupled mode(s). Try a "
+                "lower db, or method='auto' for Gaussian noise"
             )
 
 

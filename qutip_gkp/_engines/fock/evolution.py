@@ -2,20 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import qutip
 import scipy
 
 from qutip_gkp._engines.fock.arrays import resized
+from qutip_gkp._engines.fock.given import matrix_of
 from qutip_gkp._engines.fock.limits import MAX_OPERATIONS, check_elements, check_operations
 from qutip_gkp._engines.fock.operation import Operation
-from qutip_gkp._engines.fock.truncation import Budget, edge_norm
+from qutip_gkp._engines.fock.truncation import Budget, adds_photons, edge_norm
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._types import Array, Complexes
+
+Rate = Callable[[float, Array], Array]
 
 # A time-dependent generator is sampled in at least this many steps, so that pulses are seen.
 _FEWEST_STEPS = 64
@@ -30,13 +32,16 @@ class Evolution(Operation):
     jumps: Sequence[Any]
     times: Sequence[float]
 
+    @property
+    def _terms(self) -> list[Any]:
+        return [term for term in (self.hamiltonian, *self.jumps) if term is not None]
+
     def on_kets(self, kets: Complexes, budget: Budget) -> Complexes | None:
         if self.jumps or self.hamiltonian is None or self.hamiltonian.issuper:
             return None
         own = range(len(self.modes))
         start = np.moveaxis(resized(kets, self.modes, self.cutoffs), self.modes, own)
-        generator = -1j * self.hamiltonian
-        end = self._solved(lambda t, values: _apply(generator, t, values), start, own, budget)
+        end = self._solved(_action(-1j * self.hamiltonian), start, own, budget)
         return budget.trimmed(np.moveaxis(end, own, self.modes), self.modes)
 
     def on_operator(self, operator: Complexes, budget: Budget) -> Complexes:
@@ -46,65 +51,52 @@ class Evolution(Operation):
         check_elements("integrating the master equation", 4 * size * size * others)
         start = np.moveaxis(resized(operator, axes, self.cutoffs * 2), axes, own)
         jumps = [jump for jump in self.jumps if not jump.issuper]
-        supers = [x for x in (self.hamiltonian, *self.jumps) if x is not None and x.issuper]
+        supers = [_action(term) for term in self._terms if term.issuper]
         drift = [-0.5 * jump.dag() @ jump for jump in jumps]
         if self.hamiltonian is not None and not self.hamiltonian.issuper:
             drift.append(-1j * self.hamiltonian)
-        sides = [(x, x.conj()) for x in ([sum(drift[1:], drift[0])] if drift else [])]
-        pairs = [(jump, jump.conj()) for jump in jumps]
+        sides = [
+            (_action(x), _action(x.conj())) for x in ([sum(drift[1:], drift[0])] if drift else [])
+        ]
+        pairs = [(_action(jump), _action(jump.conj())) for jump in jumps]
 
         def rate(t: float, values: Array) -> Array:
             rho = values.reshape(size, size, -1)
             flipped = np.ascontiguousarray(rho.swapaxes(0, 1))
-            result, turned = np.zeros_like(rho), np.zeros_like(rho)
-            for left, right in sides:
-                result += _apply(left, t, rho)
-                turned += _apply(right, t, flipped)
-            for left, right in pairs:
-                result += _apply(left, t, _apply(right, t, flipped).swapaxes(0, 1))
-            for generator in supers:
-                turned += _apply(generator, t, flipped)
-            return result + turned.swapaxes(0, 1)
+            direct = [left(t, rho) for left, _ in sides]
+            direct += [left(t, right(t, flipped).swapaxes(0, 1)) for left, right in pairs]
+            turned = [action(t, flipped) for action in (*(right for _, right in sides), *supers)]
+            result, *others = [*direct, *(x.swapaxes(0, 1) for x in turned)]
+            for other in others:
+                result += other
+            return result
 
         end = np.moveaxis(self._solved(rate, start, own, budget), own, axes)
         return self.trimmed_operator(end, budget)
 
-    def _solved(
-        self, rate: Callable[[float, Array], Array], start: Array, axes: range, budget: Budget
-    ) -> Complexes:
-        terms = [x for x in (self.hamiltonian, *self.jumps) if x is not None]
-        duration = self.times[-1] - self.times[0]
-        constant = all(term.isconstant for term in terms)
+    def _solved(self, rate: Rate, start: Array, axes: range, budget: Budget) -> Complexes:
+        terms, stiffness = self._terms, self._stiffness()
         cost = _STAGES * (300.0 * start.size + 1e6) * (1 + len(terms))
-        check_operations("integrating the master equation", cost * self._stiffness() / 6)
-        if not duration:
+        check_operations("integrating the master equation", cost * stiffness / 3)
+        if self.times[-1] == self.times[0]:
             return start
-        local = max(budget.tolerance / 100, 3e-16)
-        state, steps, edge = start.ravel(), 0, edge_norm(start, axes)
-        times = (self.times[0], self.times[-1]) if constant else self.times
-        for begin, end in itertools.pairwise(times):
-            solver: Any = scipy.integrate.DOP853(
-                lambda t, y: rate(t, y).ravel(),
-                begin,
-                state,
-                end,
-                max_step=math.inf if constant else duration / _FEWEST_STEPS,
-                atol=local / math.sqrt(start.size),
+        local, feels_edge = max(budget.tolerance / 100, 3e-16), True
+        if all(term.isconstant for term in terms):
+            count = math.ceil(stiffness / 3) + 1
+            steps = _taylor_steps(
+                rate, start, (self.times[-1] - self.times[0]) / count, count, local
             )
-            # The constructor allows no purely absolute control, which is what adds up to a bound.
-            solver.rtol = 0.0
-            while solver.status == "running":
-                message = solver.step()
-                state, steps = solver.y, steps + 1
-                if solver.status == "failed" or steps * cost > MAX_OPERATIONS:
-                    raise TooLargeError(
-                        f"the master equation could not be integrated past t = {solver.t:g} in "
-                        f"{steps} steps ({message or 'it is too stiff'}). Try a rotating frame, a "
-                        "lower cutoff, or listing the times of any jumps in t"
-                    )
-                edge = max(edge, edge_norm(state.reshape(start.shape), axes))
-        budget.error += 2 * steps * local + 2 * edge
-        return np.asarray(state, dtype=complex).reshape(start.shape)
+            feels_edge = any(
+                adds_photons(matrix_of(x(0.0)), self.cutoffs * (1 + x.issuper)) for x in terms
+            )
+        else:
+            steps = _adaptive_steps(rate, start, self.times, MAX_OPERATIONS / cost, local)
+        edge = edge_norm(start, axes)
+        for state in steps:
+            edge = max(edge, edge_norm(state, axes))
+            budget.error += 2 * local
+        budget.error += 2 * edge * feels_edge
+        return state
 
     def _stiffness(self) -> float:
         """The duration times the size of the generator, which bounds the step from above."""
@@ -118,11 +110,53 @@ class Evolution(Operation):
         return rate * (self.times[-1] - self.times[0])
 
 
-def _apply(term: Any, t: float, values: Array) -> Complexes:
-    """A QobjEvo on the leading axes."""
-    columns = np.ascontiguousarray(values).reshape(term.shape[1], -1)
-    image = qutip.data.matmul(term(t).data, qutip.data.Dense(columns, copy=False))
-    result = np.asarray(qutip.data.to(qutip.data.Dense, image).as_ndarray())
-    if not np.isfinite(result.sum()):
-        raise ValueError(f"H and c_ops of a Lindblad must be finite; got NaN or inf at t = {t:g}")
-    return result.reshape(values.shape)
+def _taylor_steps(
+    rate: Rate, state: Array, step: float, count: int, local: float
+) -> Iterator[Array]:
+    """Steps of a constant generator. Its flow contracts, so the last term bounds the rest."""
+    for _ in range(count):
+        term, state = state, state.copy()
+        for order in itertools.count(1):
+            term = rate(0.0, term).reshape(state.shape) * (step / order)
+            state += term
+            if not np.linalg.norm(term) > local:
+                break
+        yield state
+
+
+def _adaptive_steps(
+    rate: Rate, start: Array, times: Sequence[float], most: float, local: float
+) -> Iterator[Array]:
+    state, count = start.ravel(), 0
+    for begin, end in itertools.pairwise(times):
+        solver: Any = scipy.integrate.DOP853(
+            lambda t, y: rate(t, y).ravel(),
+            begin,
+            state,
+            end,
+            max_step=(times[-1] - times[0]) / _FEWEST_STEPS,
+            atol=local / math.sqrt(start.size),
+        )
+        # The constructor allows no purely absolute control, which is what adds up to a bound.
+        solver.rtol = 0.0
+        while solver.status == "running":
+            message = solver.step()
+            state, count = solver.y, count + 1
+            if solver.status == "failed" or count > most:
+                raise TooLargeError(
+                    f"the master equation could not be integrated past t = {solver.t:g} in "
+                    f"{count} steps ({message or 'it is too stiff'}). Try a rotating frame, a "
+                    "lower cutoff, or listing the times of any jumps in t"
+                )
+            yield state.reshape(start.shape)
+
+
+def _action(term: Any) -> Rate:
+    """A QobjEvo as a function of time and of an array, on whose leading axes it acts."""
+    fixed = matrix_of(term(0.0)) if term.isconstant else None
+
+    def applied(t: float, values: Array) -> Array:
+        matrix = matrix_of(term(t)) if fixed is None else fixed
+        return np.asarray(matrix @ values.reshape(term.shape[1], -1)).reshape(values.shape)
+
+    return applied

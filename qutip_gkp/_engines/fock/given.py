@@ -11,7 +11,7 @@ import qutip
 from qutip_gkp._engines.fock.arrays import adjoint, resized, weights_along
 from qutip_gkp._engines.fock.limits import check_elements
 from qutip_gkp._engines.fock.operation import Operation, gathered
-from qutip_gkp._engines.fock.truncation import Budget, edge_norm
+from qutip_gkp._engines.fock.truncation import Budget, adds_photons, edge_norm
 from qutip_gkp._maps.base import FockMap
 from qutip_gkp._types import Array, Complexes
 
@@ -22,11 +22,12 @@ _SLACK = 1e-4
 @dataclass(frozen=True, eq=False)
 class Given(Operation):
     cutoffs: tuple[int, ...]
+    feels_edge: bool
 
     def _checked(self, before: Array, after: Array, change: float, budget: Budget) -> None:
         """Count the effects of the cutoff, and refuse a change of trace that is not one."""
         edge = max(edge_norm(before, self.modes), edge_norm(after, self.modes))
-        budget.error += 2 * edge
+        budget.error += 2 * edge * self.feels_edge
         upper = sum(
             weights_along(values, [mode])[cutoff // 2 :].sum()
             for values in (before, after)
@@ -107,16 +108,19 @@ def trace(operator: Array) -> complex:
 
 
 def given_operation(noise: FockMap, modes: tuple[int, ...]) -> Operation:
-    first = noise.operators[0]
+    first, cutoffs = noise.operators[0], noise.cutoffs
     if not first.issuper:
-        return KrausList(modes, noise.cutoffs, [_matrix(x) for x in noise.operators])
-    check_elements("the density matrix", 16 * math.prod(noise.cutoffs) ** 2)
-    result = Superoperator(modes, noise.cutoffs, _matrix(qutip.to_super(first)))
+        matrices = [matrix_of(operator) for operator in noise.operators]
+        return KrausList(modes, cutoffs, any(adds_photons(x, cutoffs) for x in matrices), matrices)
+    check_elements("the density matrix", 16 * math.prod(cutoffs) ** 2)
+    matrix = matrix_of(qutip.to_super(first))
+    result = Superoperator(modes, cutoffs, adds_photons(matrix, cutoffs * 2), matrix)
     result.check_positive()
     return result
 
 
-def _matrix(operator: Any) -> Any:
+def matrix_of(operator: Any) -> Any:
+    """The data of a Qobj as a NumPy or SciPy matrix."""
     dense = isinstance(operator.data, qutip.data.Dense)
     matrix = operator.data.as_ndarray() if dense else operator.to("csr").data_as("csr_matrix")
     if not (np.abs(matrix if dense else matrix.data) < 1e50).all():

@@ -10,10 +10,10 @@ import qutip
 from qutip_gkp._engines.fock.diffusion import PhaseDiffusion
 from qutip_gkp._engines.fock.evolution import Evolution
 from qutip_gkp._engines.fock.gaussian import gaussian_operations
-from qutip_gkp._engines.fock.given import KrausList, given_operation
+from qutip_gkp._engines.fock.given import KrausList, given_operation, matrix_of
 from qutip_gkp._engines.fock.limits import MAX_CUTOFF, check_elements, checked_cutoffs
 from qutip_gkp._engines.fock.operation import Operation, squared
-from qutip_gkp._engines.fock.truncation import Budget
+from qutip_gkp._engines.fock.truncation import Budget, adds_photons
 from qutip_gkp._engines.fock.unitaries import Damping
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._maps.base import FockMap, OscillatorMap, Placement
@@ -127,12 +127,11 @@ def _operations(element: OscillatorMap, modes: tuple[int, ...]) -> Iterator[Oper
 def _master_equation(noise: Lindblad, modes: tuple[int, ...]) -> Operation:
     hamiltonian, times = noise._hamiltonian, noise._times
     if not noise._jumps and isinstance(hamiltonian, qutip.Qobj) and hamiltonian.isoper:
-        sparse = hamiltonian.to("csr").data_as("csr_matrix").tocoo()
+        matrix = matrix_of(hamiltonian)
         # A diagonal Hamiltonian, as Kerr's, is stiff to integrate and trivial to exponentiate.
-        if (sparse.row == sparse.col).all():
-            phases = np.exp(-1j * (times[-1] - times[0]) * sparse.diagonal().real)
-            matrix = qutip.qdiags(phases, 0).to("csr").data_as("csr_matrix")
-            return KrausList(modes, noise._cutoffs, [matrix])
+        if not adds_photons(matrix, noise._cutoffs):
+            phases = np.exp(-1j * (times[-1] - times[0]) * matrix.diagonal().real)
+            return KrausList(modes, noise._cutoffs, False, [matrix_of(qutip.qdiags(phases, 0))])
     generator = None if hamiltonian is None else qutip.QobjEvo(hamiltonian)
     return Evolution(
         modes, noise._cutoffs, generator, list(map(qutip.QobjEvo, noise._jumps)), times

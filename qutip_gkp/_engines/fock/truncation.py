@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,12 @@ def edge_norm(values: Array, axes: Sequence[int]) -> float:
     """The amplitude in the top levels, which a truncated operator treats wrongly."""
     weights = (weights_along(values, [axis]) for axis in axes)
     return math.sqrt(sum(w[max(len(w) - _EDGE_LEVELS, len(w) // 2) :].sum() for w in weights))
+
+
+def adds_photons(matrix: Any, cutoffs: Sequence[int]) -> bool:
+    """Whether a dense or sparse matrix raises any level. If not, truncating it changes nothing."""
+    rows, columns = (np.array(np.unravel_index(index, cutoffs)) for index in matrix.nonzero())
+    return bool((rows > columns).any())
 
 
 @dataclass
