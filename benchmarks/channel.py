@@ -1,4 +1,4 @@
-"""One logical_channel call on one mode, against mesolve. Run as ``python benchmarks/channel.py``."""
+"""One-mode logical_channel against mesolve. Run as ``python benchmarks/channel.py``."""
 
 from harness import baseline_seconds, median_seconds, peak_megabytes, report
 

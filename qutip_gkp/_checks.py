@@ -134,6 +134,8 @@ def envelope_exponents(db: object, delta: object, modes: int) -> Floats:
             f"got {came}"
         )
     name, given = ("db", db) if delta is None else ("delta", delta)
+    if isinstance(given, float) and math.isfinite(given):
+        return np.full(modes, _envelope_exponent(name, given))
     values = array(name, given, allow_infinite=True)
     if values.shape not in ((), (1,), (modes,)):
         raise ValueError(

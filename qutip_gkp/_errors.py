@@ -13,6 +13,11 @@ _OWN_FOLDERS = (_PACKAGE + os.sep, os.path.join(os.path.dirname(_PACKAGE), "sf_b
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked for; the message says what was reached.
 
+    Attributes
+    ----------
+    absolute_error : float or None
+        For a warning from `logical_channel` or `analyze`, the error of the channel's entries.
+
     Examples
     --------
     >>> import warnings, qutip_gkp as gkp
@@ -21,18 +26,22 @@ class AccuracyWarning(UserWarning):
     ...     result = gkp.analyze(gkp.square(), db=10)
     """
 
+    absolute_error: float | None = None
+
 
 class TooLargeError(ValueError):
     """Work past a stated limit, refused before it starts."""
 
 
-def warn_accuracy(message: str) -> None:
+def warn_accuracy(message: str, absolute_error: float | None = None) -> None:
     """Issue an `AccuracyWarning` that points at the user's line, however deep the call is."""
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_OWN_FOLDERS):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warning = AccuracyWarning(message)
+    warning.absolute_error = absolute_error
+    warnings.warn(warning, stacklevel=level)
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

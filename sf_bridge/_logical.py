@@ -1,7 +1,6 @@
 """The logical channel of a program, and the logical state that it puts out."""
 
 import functools
-import re
 import warnings
 from typing import Any
 
@@ -17,8 +16,6 @@ from sf_bridge._gkp_states import gkp_state
 from sf_bridge._sources import Args, Modes, Program, read
 
 _STATE_TOLERANCE = 1e-8
-# The absolute error in an AccuracyWarning. A warning without one is passed on as it is.
-_REPORTED_ERROR = re.compile(r"(?:absolute|entries have an error of) (\d[-+.e\d]*)")
 
 
 def logical_channel(
@@ -141,12 +138,12 @@ def _absolutely_accurate(problem: dict[str, Any]) -> qutip.Qobj:
         warnings.simplefilter("always")
         channel = gkp.logical_channel(**problem, rtol=_STATE_TOLERANCE / 10)
     for warning in caught:
-        absolute = _REPORTED_ERROR.search(str(warning.message))
+        absolute = getattr(warning.message, "absolute_error", None)
         if absolute is None:
             warn(str(warning.message), warning.category)
-        elif float(absolute[1]) > _STATE_TOLERANCE:
+        elif absolute > _STATE_TOLERANCE:
             warn(
-                f"the logical state may have an error of {absolute[1]}, above "
+                f"the logical state may have an error of {absolute:.1e}, above "
                 f"{_STATE_TOLERANCE:g}; at a large epsilon, run an engine and decode its state",
                 gkp.AccuracyWarning,
             )

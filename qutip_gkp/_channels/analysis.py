@@ -14,6 +14,7 @@ from qutip_gkp._channels import lowdin, process
 from qutip_gkp._channels.errors import refuse_dense
 from qutip_gkp._channels.process import Piece
 from qutip_gkp._errors import TooLargeError
+from qutip_gkp._logs import log
 from qutip_gkp._paulis import MAX_CLASSES, class_labels, logical_dims
 from qutip_gkp._types import Complexes, Floats
 
@@ -42,7 +43,7 @@ def channel_of(
     return as_qobj(superoperator[0], in_dims, out_dims)
 
 
-def scientific(log10: float, digits: int = 7) -> str:
+def scientific(log10: float | np.floating[Any], digits: int = 7) -> str:
     """10^log10 in the style of 2.010361e-412, beyond the range of floats too."""
     if log10 == -math.inf:
         return "0"
@@ -112,9 +113,7 @@ class Analysis:
             )
         total, modes = np.zeros(()), []
         for piece in self._errors:
-            logs = np.where(
-                piece.diagonal > 1e-280, process.log(piece.diagonal), piece.log_diagonal
-            )
+            logs = np.where(piece.diagonal > 1e-280, log(piece.diagonal), piece.log_diagonal)
             total = np.add.outer(total, logs.reshape([d * d for d in piece.dims if d > 1]))
             modes += [mode for mode, d in piece.out_modes.items() if d > 1]
         return np.minimum(total.transpose(np.argsort(modes).tolist()).ravel(), 0.0)

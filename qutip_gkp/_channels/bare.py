@@ -44,7 +44,8 @@ def bare_channel(noise: NoiseLike) -> qutip.Qobj:
             operator = np.outer(ket, bra).reshape((2, *spare) * 2)
             for step in program.operations:
                 operator = step.on_operator(operator, budget)
-            operator = operator[(slice(None), *[0] * len(spare)) * 2]
+            first_mode: tuple[slice | int, ...] = (slice(None), *[0] * len(spare))
+            operator = operator[first_mode * 2]
             block = resized(operator, [0, 1], [2, 2])
             columns.append((block + operator.diagonal()[2:].sum() / 2 * np.eye(2)).T.ravel())
             error = max(error, budget.error)

@@ -84,11 +84,15 @@ def logical_channel(
     exponents = _checks.envelope_exponents(db, delta, len(code.dims))
     with np.errstate(under="ignore"):
         pieces = pieces_of(code, decoder, checked, exponents, options, None)
+    if all(piece.settled for piece in pieces):
+        return channel_of(pieces, code.dims, decoder.dims)
     # Without a target the error counts against the likeliest Pauli, or against 1 if there is none.
     if math.prod(code.dims) == math.prod(decoder.dims):
         _report(errors.infidelity([errors.aligned(x) for x in pieces], 1), pieces, options.rtol)
     elif (error := sum(math.exp(piece.log_error[0]) for piece in pieces)) > options.rtol:
-        warn_accuracy(f"the channel's entries have an error of {error:.1e}, above rtol={rtol:g}")
+        warn_accuracy(
+            f"the channel's entries have an error of {error:.1e}, above rtol={rtol:g}", error
+        )
     return channel_of(pieces, code.dims, decoder.dims)
 
 
@@ -163,5 +167,6 @@ def _report(infidelity: errors.Infidelity, pieces: list[Piece], rtol: float) -> 
         warn_accuracy(
             f"the infidelity {scientific(infidelity.log_value[0] / math.log(10), 3)} has a "
             f"relative error of {reached:.1e} (absolute {scientific(absolute / math.log(10), 2)}), "
-            f"above rtol={rtol:g}. {_ADVICE[_method(pieces)]}"
+            f"above rtol={rtol:g}. {_ADVICE[_method(pieces)]}",
+            math.exp(min(absolute, 0.0)),
         )

@@ -11,6 +11,7 @@ from qutip_gkp._channels.process import Piece
 from qutip_gkp._channels.solver import log_error_rate
 from qutip_gkp._engines.fourier import EPS
 from qutip_gkp._errors import TooLargeError
+from qutip_gkp._logs import log
 from qutip_gkp._paulis import pauli
 from qutip_gkp._types import Array, Complexes, Floats
 
@@ -65,7 +66,7 @@ def infidelity(errors: Sequence[Piece], size: int) -> Infidelity:
     if len(errors) > 1:
         log_rate = np.logaddexp.reduce(logs)
         survival = np.log1p(-np.minimum(np.exp(logs), 1 - EPS)).sum(axis=0)
-        log_rate = np.where(log_rate < -40, log_rate, process.log(-np.expm1(survival)))
+        log_rate = np.where(log_rate < -40, log_rate, log(-np.expm1(survival)))
         log_error = np.logaddexp.reduce([piece.log_error for piece in errors])
     # The error is relative to the least value that the truth may have.
     resolved = log_error < log_rate
@@ -131,9 +132,7 @@ def _after(piece: Piece, gate: Complexes | None) -> Piece:
     multiply = process.right_multiplication(residue[None], piece.dims)[0]
     diagonal = ((multiply @ piece.chi) * multiply.conj()).real.sum(axis=2)
     log_error = np.logaddexp(piece.log_error + math.log(2), math.log(8 * EPS))
-    return piece._replace(
-        diagonal=diagonal, log_diagonal=process.log(diagonal), log_error=log_error
-    )
+    return piece._replace(diagonal=diagonal, log_diagonal=log(diagonal), log_error=log_error)
 
 
 def _pauli_shifts(operator: Complexes, dims: tuple[int, ...]) -> list[int] | None:

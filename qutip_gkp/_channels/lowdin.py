@@ -13,8 +13,8 @@ from qutip_gkp._paulis import class_operators
 from qutip_gkp._types import Complexes, Floats
 
 _DEPENDENT = 1e-12
-# Below this, the square of a deviation is lost to rounding beside the deviation itself.
-_LINEAR = 1e-16
+# Below this, the square of a deviation is lost to rounding beside the 1 in I + deviation.
+_LINEAR = 1e-8
 
 
 class DependentCodewordsError(ValueError):
@@ -24,7 +24,7 @@ class DependentCodewordsError(ValueError):
 def correction(deviation: Complexes, scale: Floats) -> tuple[Complexes, Floats]:
     """C − I for the Gram matrices scale × (I + deviation), and their least eigenvalues."""
     result, least = deviation / -2, scale.copy()
-    full = np.flatnonzero(np.abs(deviation).max(axis=(1, 2)) > _LINEAR)
+    full = (np.abs(deviation).max(axis=(1, 2)) > _LINEAR).nonzero()[0]
     if len(full):
         overlaps = deviation[full]
         along = np.arange(overlaps.shape[1])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp._logs import log
 from qutip_gkp._paulis import class_operators, roots_of_unity
 from qutip_gkp._types import Complexes, Floats, Ints
 
@@ -26,6 +27,8 @@ class Piece(NamedTuple):
     log_error: Floats
     """The absolute error of the entries, and of the sum of all but the largest probability."""
     method: str
+    settled: bool = False
+    """Whether the error is already known to be well within the tolerance."""
 
     @property
     def dims(self) -> tuple[int, ...]:
@@ -65,13 +68,6 @@ def piece_of(
     return Piece(
         in_modes, out_modes, None, superoperator, diagonal, log(diagonal), log_error, method
     )
-
-
-def log(probabilities: Floats) -> Floats:
-    """The logarithm, −inf for what rounding left at or below zero."""
-    result = np.full(probabilities.shape, -np.inf)
-    np.log(probabilities, out=result, where=probabilities > 0)
-    return result
 
 
 @lru_cache(maxsize=8)

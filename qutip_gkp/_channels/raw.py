@@ -9,10 +9,10 @@ from scipy.sparse import coo_array
 
 from qutip_gkp._channels import process
 from qutip_gkp._channels.selection import Engines, refuse_slow
-from qutip_gkp._engines import angles, residues
+from qutip_gkp._engines import angles
 from qutip_gkp._engines.blocks import Group
 from qutip_gkp._engines.frame import Frame
-from qutip_gkp._engines.lattice_kernel import LatticeKernel, on_lattice, spread_of
+from qutip_gkp._engines.lattice_kernel import LatticeKernel, log_mass, on_lattice
 from qutip_gkp._engines.series import DEEP
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import DephasingStep, EnvelopeStep, Step, taken
@@ -59,12 +59,12 @@ def single(engines: Engines, log_tolerance: Floats, *, tight: bool, each_block: 
             seconds < 0.05, np.minimum(log_tolerance, _LOG_TIGHT), log_tolerance
         )
     raw = Raw.empty(engines.group, len(log_tolerance))
-    for which in _batches(~use_fourier, residues.series_entries(engines.group)):
+    for which in _batches(~use_fourier, engines.series_entries):
         assert engines.series is not None
         result = engines.series.run(which, log_tolerance, each_block=each_block)
         raw.chi = _placed(raw.chi, result.chi, which, len(use_fourier))
         raw.log_diagonal[which], raw.log_error[which], raw.sharpness[which] = result[1:]
-    for which in _batches(use_fourier, residues.fourier_entries(engines.group)):
+    for which in _batches(use_fourier, engines.fourier_entries):
         transfer, error = engines.fourier.run(which, log_tolerance)
         raw.transfer = _placed(raw.transfer, transfer, which, len(use_fourier))
         raw.log_error[which] = np.log(error * engines.group.frame.skew)
@@ -73,7 +73,7 @@ def single(engines: Engines, log_tolerance: Floats, *, tight: bool, each_block: 
 
 
 def _batches(chosen: Bools, entries: int) -> list[Ints]:
-    which, size = np.flatnonzero(chosen), max((1 << 18) // entries, 1)
+    which, size = chosen.nonzero()[0], max((1 << 18) // entries, 1)
     return [which[start : start + size] for start in range(0, len(which), size)]
 
 
@@ -91,12 +91,11 @@ def kernels_at(
     """The kernels of ``points`` at fixed angles, and the log weight that later envelopes leave."""
     steps, modes = taken(steps, points), len(frame.code.dims)
     kernel = compose(steps, modes, rotations)
-    spread = spread_of(kernel)
     first = next((at for at, x in enumerate(steps) if isinstance(x, DephasingStep)), len(steps))
-    log_mass = np.zeros(len(points))
+    left: Floats = np.zeros(len(points))
     if any(isinstance(step, EnvelopeStep) for step in steps[first:]):
-        log_mass = spread.log_mass - spread_of(compose(steps[:first], modes)).log_mass
-    return on_lattice(kernel, spread, frame), log_mass
+        left = log_mass(kernel) - log_mass(compose(steps[:first], modes))
+    return on_lattice(kernel, frame), left
 
 
 def generic_kernel(steps: Sequence[Step], frame: Frame) -> LatticeKernel:
@@ -111,8 +110,8 @@ def dephased_floor(group: Group, steps: Sequence[Step], method: str) -> Floats:
     rotations, log_likelihood = angles.probes(angles.variances_of(steps))
     size, count, rank = rotations.shape
     points = np.arange(size).repeat(count)
-    kernel, log_mass = kernels_at(steps, group.frame, points, rotations.reshape(-1, rank))
-    floors = Engines(group, kernel, method).log_floor + log_mass
+    kernel, log_left = kernels_at(steps, group.frame, points, rotations.reshape(-1, rank))
+    floors = Engines(group, kernel, method).log_floor + log_left
     return np.asarray((floors.reshape(size, count) + log_likelihood).max(axis=1))
 
 
@@ -126,10 +125,10 @@ def mixture(group: Group, steps: Sequence[Step], log_tolerance: Floats, method: 
     node_tolerance = np.minimum(np.minimum.reduceat(share - nodes.log_weight, starts[:-1]), -1.0)
 
     def engines_at(index: Array | slice) -> tuple[Engines, Floats]:
-        kernel, log_mass = kernels_at(
+        kernel, log_left = kernels_at(
             steps, group.frame, nodes.representative[index], nodes.angles[index]
         )
-        return Engines(group, kernel, method), log_mass
+        return Engines(group, kernel, method), log_left
 
     count = len(nodes.angles)
     sample = np.unique(np.arange(_SAMPLED_NODES) * 0.618034 % 1 * count).astype(np.int64)
@@ -141,11 +140,11 @@ def mixture(group: Group, steps: Sequence[Step], log_tolerance: Floats, method: 
     stride = int(np.clip((1 << 19) // total.log_diagonal.shape[1] ** 2, 1, 2048))
     for first in range(0, count, stride):
         last = min(first + stride, count)
-        engines, log_mass = engines_at(slice(first, last))
+        engines, log_left = engines_at(slice(first, last))
         part = single(engines, node_tolerance[first:last], tight=False, each_block=False)
         pairs = slice(starts[first], starts[last])
         point, node = nodes.point[pairs], nodes.node[pairs] - first
-        _add_weighted(total, part, point, node, nodes.log_weight[pairs] + log_mass[node], log_half)
+        _add_weighted(total, part, point, node, nodes.log_weight[pairs] + log_left[node], log_half)
     return total
 
 

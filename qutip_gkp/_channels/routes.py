@@ -93,7 +93,8 @@ def pieces_of(
             raise
         return in_fock_space()
     # With an infidelity that large, only the overlap can have cost so many digits.
-    if may_fall_back and pieces and pieces[0].diagonal.max() < 1 - OVERLAP_RATE:
+    unsettled = may_fall_back and pieces and not pieces[0].settled
+    if unsettled and pieces[0].diagonal.max() < 1 - OVERLAP_RATE:
         error = math.exp(pieces[0].log_error[0])
         if error > max(options.rtol * (1 - pieces[0].diagonal.max()), 1e-11):
             with contextlib.suppress(ValueError):

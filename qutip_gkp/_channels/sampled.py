@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from qutip_gkp._channels import process
 from qutip_gkp._channels.process import Piece
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.coordinates import coordinates_of
 from qutip_gkp._engines.frame import frames_of
-from qutip_gkp._engines.lattice_kernel import on_lattice, spread_of
+from qutip_gkp._engines.lattice_kernel import on_lattice
 from qutip_gkp._engines.sampling import sample_classes
 from qutip_gkp._errors import TooLargeError
+from qutip_gkp._logs import log
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import DephasingStep, Step
 from qutip_gkp._paulis import MAX_CLASSES, class_index
@@ -36,10 +36,10 @@ def sampled_piece(code: Code, decoder: Code, steps: list[Step], shots: int, seed
     (frame,) = frames_of(coordinates_of(code), coordinates_of(decoder), kernel.channel.matrix)
     if frame.matrix is None:
         raise ValueError(
-            f"method='sampling' needs a decoder with the code's dims, {code.dims}; got {decoder.dims}"
+            f"decoder must have the code's dims, {code.dims}, for sampling; got {decoder.dims}"
         )
     unit = math.sqrt(2 * math.pi)
-    mean = frame.decoder.basis @ on_lattice(kernel, spread_of(kernel), frame).shift[0] / unit
+    mean = frame.decoder.basis @ on_lattice(kernel, frame).shift[0] / unit
     counts = sample_classes(decoder, kernel.channel.noise[0] / unit**2, mean, shots, seed)
     total = sum(counts.values())
     diagonal = np.zeros((1, classes))
@@ -50,4 +50,4 @@ def sampled_piece(code: Code, decoder: Code, steps: list[Step], shots: int, seed
     diagonal /= total
     modes = dict(enumerate(code.dims)), dict(enumerate(decoder.dims))
     unitary = frame.unitary(range(len(code.dims)))
-    return Piece(*modes, unitary, None, diagonal, process.log(diagonal), log_error, "sampling")
+    return Piece(*modes, unitary, None, diagonal, log(diagonal), log_error, "sampling")

@@ -35,15 +35,17 @@ class Engines:
         self.group, self.kernel, self.method = group, kernel, method
         self._fourier: Fourier | None = None
         self.series: Series | None = None
+        self.series_entries = residues.series_entries(group)
+        self.fourier_entries = residues.fourier_entries(group)
         if group.frame.matrix is None and method == "series":
             raise ValueError(
                 "method must be 'auto' or 'fourier' when the decoder's lattice does not match the "
                 f"code's; got 'series' from dims {group.in_dims} to {group.out_dims}"
             )
         if group.frame.matrix is None or method == "fourier":
-            residues.refuse_large(group, residues.fourier_entries(group))
+            residues.refuse_large(group, self.fourier_entries)
         else:
-            residues.refuse_large(group, residues.series_entries(group))
+            residues.refuse_large(group, self.series_entries)
         if group.frame.matrix is not None:
             self.series = Series(group, kernel)
 
@@ -64,11 +66,13 @@ class Engines:
         if self.series is None or self.method == "fourier":
             return Choice(everywhere, self.fourier.seconds(log_tolerance))
         series = self.series.seconds(log_tolerance, each_block=each_block)
-        too_many = residues.fourier_entries(self.group) > residues.MAX_ENTRIES
+        too_many = self.fourier_entries > residues.MAX_ENTRIES
+        if self.method == "series" or too_many or not np.count_nonzero(series > _CHEAP_SECONDS):
+            return Choice(~everywhere, series)
         within_reach = log_tolerance > LOG_REACH
         good_enough = (series > _PATIENT_SECONDS) & (self.log_floor > LOG_REACH + math.log(1e3))
         rival = (within_reach & (series > _CHEAP_SECONDS)) | good_enough | (series > MAX_SECONDS)
-        if self.method == "series" or too_many or not rival.any():
+        if not rival.any():
             return Choice(~everywhere, series)
         fourier = self.fourier.seconds(log_tolerance)
         use_fourier = rival & (fourier * np.where(within_reach, 1, 3) < series)

@@ -16,9 +16,10 @@ from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.blocks import Group, groups_of
 from qutip_gkp._engines.coordinates import coordinates_of
 from qutip_gkp._engines.fourier import EPS, LOG_REACH
-from qutip_gkp._engines.lattice_kernel import on_lattice, spread_of
+from qutip_gkp._engines.lattice_kernel import on_lattice
 from qutip_gkp._engines.series_block import NEVER
 from qutip_gkp._errors import TooLargeError
+from qutip_gkp._logs import log
 from qutip_gkp._maps.steps import DephasingStep, Step, taken
 from qutip_gkp._types import Array, Floats, Ints
 
@@ -57,7 +58,7 @@ class _Problem(NamedTuple):
         tolerance = self.log_floor + log_rtol - 2.0
         piece, shortfall = self._attempt(slice(None), tolerance, log_rtol)
         for _ in range(_RETRIES):
-            again = np.flatnonzero(shortfall > 0)
+            again = (shortfall > 0).nonzero()[0]
             if not len(again):
                 break
             tolerance[again] -= np.minimum(shortfall[again], 25.0) + 1.5
@@ -80,22 +81,21 @@ class _Problem(NamedTuple):
             never = log_rate < -NEVER
             log_rate[never] = piece.log_error[never] = -np.inf
             piece.log_diagonal[piece.log_diagonal < -NEVER] = -np.inf
-        distance = 1 + np.sqrt(-2 * np.clip(log_rate, -1e300, 0.0))
+        distance = 1 + np.sqrt(-2 * np.maximum(np.minimum(log_rate, 0.0), -1e300))
         rounding = EPS * (24 + 4 * distance * result.sharpness * self.group.frame.skew + 6 / least)
         log_rounding = np.log(rounding) + log_rate
         wanted = np.logaddexp(log_rtol + log_rate, log_rounding)
         exhausted = (result.used_fourier & (tolerance < LOG_REACH)) | (piece.log_error == -np.inf)
         shortfall = np.subtract(piece.log_error, wanted, out=0 * least, where=~exhausted)
-        return piece._replace(log_error=np.logaddexp(piece.log_error, log_rounding)), shortfall
+        log_error = np.logaddexp(piece.log_error, log_rounding)
+        settled = not np.count_nonzero(log_error > log_rate + (log_rtol - 1))
+        return piece._replace(log_error=log_error, settled=settled), shortfall
 
 
 def _problems(part: Subsystem, size: int, request: Request) -> Iterator[_Problem]:
     frame, steps = part.frame, part.steps
     dephased = any(isinstance(step, DephasingStep) for step in steps)
-    if dephased:
-        kernel = raw.generic_kernel(steps, frame)
-    else:
-        kernel = on_lattice(part.kernel, spread_of(part.kernel), frame)
+    kernel = raw.generic_kernel(steps, frame) if dephased else on_lattice(part.kernel, frame)
 
     for group in groups_of(frame, kernel, split=not dephased):
         modes = (
@@ -123,7 +123,9 @@ def _problems(part: Subsystem, size: int, request: Request) -> Iterator[_Problem
             if engines is None
             else engines.log_floor
         )
-        yield _Problem(modes, group, request.rtol, bool(kernel.unbounded.any()), floor, evaluate)
+        yield _Problem(
+            modes, group, request.rtol, bool(np.count_nonzero(kernel.unbounded)), floor, evaluate
+        )
 
 
 def _normalised(
@@ -152,9 +154,9 @@ def log_error_rate(piece: Piece, correct: Ints | int) -> Floats:
     """The log of the sum of all Pauli probabilities but the ``correct`` one: never 1 − F."""
     wrong = np.arange(piece.diagonal.shape[1]) != np.asarray(correct)[..., None]
     rate = (piece.diagonal * wrong).sum(axis=1)
-    result = process.log(rate)
+    result = log(rate)
     tiny = rate < 1e-280
-    if tiny.any():
+    if np.count_nonzero(tiny):
         result[tiny] = np.logaddexp.reduce(
             np.where(wrong, piece.log_diagonal, -np.inf)[tiny], axis=1
         )
@@ -166,4 +168,5 @@ def _updated(piece: Piece, index: Ints, better: Piece) -> Piece:
     improved = better.log_error < piece.log_error[index]
     for name in ("matrix", "diagonal", "log_diagonal", "log_error"):
         getattr(piece, name)[index[improved]] = getattr(better, name)[improved]
-    return piece._replace(method=better.method) if improved.sum() == len(piece.diagonal) else piece
+    method = better.method if improved.sum() == len(piece.diagonal) else piece.method
+    return piece._replace(method=method, settled=False)

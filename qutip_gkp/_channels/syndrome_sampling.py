@@ -130,7 +130,7 @@ def _trace(frame: Frame, kernel: LatticeKernel, vector: Complexes) -> Floats:
 
 def _density_matrix(state: object, size: int) -> Complexes:
     if state is None:
-        return np.eye(size, dtype=complex) / size
+        return np.eye(size, dtype=np.complex128) / complex(size)
     given = _checks.array("state", state, (1, 2), allow_complex=True)
     matrix = np.outer(given, given.conj()) if given.shape in ((size,), (size, 1)) else given
     if matrix.shape != (size, size):

@@ -60,8 +60,9 @@ def run_sweep(options: argparse.Namespace) -> None:
     with ProcessPoolExecutor(workers) if workers > 1 else contextlib.nullcontext() as executor:
         keywords: dict[str, Any] = {"method": options.method, "rtol": options.rtol}
         keywords |= {"executor": executor, "progress_bar": "enhanced" if options.progress else None}
+        keywords |= envelope | axes
         with contextlib.redirect_stdout(sys.stderr):
-            result = sweep(flags.code_of(options), flags.noise_of, **keywords, **envelope, **axes)
+            result = sweep(flags.code_of(options), flags.noise_of, **keywords)
     if table is not None:
         result.to_csv(table)
     save(result.plot)

@@ -10,6 +10,7 @@ from qutip_gkp._engines.frame import Frame
 from qutip_gkp._engines.lattice_kernel import LatticeKernel
 from qutip_gkp._geometry.factor import Factor, axes_of
 from qutip_gkp._geometry.lattice import components
+from qutip_gkp._geometry.symplectic import identity
 from qutip_gkp._types import Bools, Floats, Ints
 
 
@@ -84,22 +85,32 @@ class Group:
 def groups_of(frame: Frame, kernel: LatticeKernel, *, split: bool) -> tuple[Group, ...]:
     """The finest blocks that fit every kernel of the batch; with ``split``, the finest groups."""
     directions = kernel.root @ kernel.root.mT
-    if kernel.unbounded.any() and kernel.root.any():
+    if np.count_nonzero(kernel.unbounded) and kernel.root.any():
         directions = np.concatenate([directions, kernel.unbounded @ kernel.unbounded.mT])
     moved = kernel.matrix if frame.matrix is None else kernel.drift
     links = (
         _correlated(kernel.noise, frame.skew),
         _correlated(directions, frame.skew),
-        significant(moved, frame.skew).any(axis=0),
+        identity(len(moved[0])) > 0
+        if _is_diagonal(moved)
+        else significant(moved, frame.skew).any(axis=0),
     )
     return _groups(frame, split and frame.matrix is not None, *(x.tobytes() for x in links))
 
 
+def _is_diagonal(matrices: Floats) -> bool:
+    diagonals = matrices.diagonal(axis1=1, axis2=2)
+    return matrices.shape[1] == matrices.shape[2] and np.count_nonzero(
+        matrices
+    ) == np.count_nonzero(diagonals)
+
+
 def _correlated(covariances: Floats, skew: float) -> Bools:
+    if _is_diagonal(covariances):
+        return identity(covariances.shape[1]) > 0
     deviations = np.sqrt(np.abs(covariances.diagonal(axis1=1, axis2=2)) * (ROUNDING * skew))
-    return np.asarray(
-        (np.abs(covariances) > deviations[:, None] * deviations[..., None]).any(axis=0)
-    )
+    bound = deviations[:, None] * deviations[..., None]
+    return np.asarray((np.abs(covariances) > bound).any(axis=0))
 
 
 @lru_cache(maxsize=256)

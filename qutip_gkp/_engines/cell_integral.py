@@ -89,7 +89,8 @@ class WhitenedCell:
         """Mantissa and exponent of ∫ φ(z) exp(i waves·z) dz over each moved cell."""
         results = []
         for part in self.parts:
-            arguments = self._matrices(part), kernel, offsets[:, part.axes], waves[:, part.axes]
+            axes = part.axes if len(self.parts) > 1 else slice(None)
+            arguments = self._matrices(part), kernel, offsets[:, axes], waves[:, axes]
             results.append(reduce(_add, (_integral(x, *arguments, depth) for x in part.pieces)))
         return reduce(lambda a, b: (a[0] * b[0], a[1] + b[1]), results)
 

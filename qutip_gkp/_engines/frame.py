@@ -107,8 +107,9 @@ def frames_of(code: Coordinates, decoder: Coordinates, matrices: Floats) -> dict
     everything = np.arange(len(matrices))
     if len(code.dims) != len(decoder.dims):
         return {_frame(code, decoder, None): everything}
-    rounded = np.rint(np.clip(decoder.inverse @ matrices @ code.basis, -1e6, 1e6)).astype(np.int64)
-    if (rounded == rounded[0]).all():
+    rounded = np.rint(decoder.inverse @ matrices @ code.basis)
+    rounded = np.maximum(np.minimum(rounded, 1e6), -1e6).astype(np.int64)
+    if len(rounded) == 1 or (rounded == rounded[0]).all():
         return {_frame(code, decoder, rounded[0].tobytes()): everything}
     distinct, label = np.unique(rounded, axis=0, return_inverse=True)
     frames = [_frame(code, decoder, matrix.tobytes()) for matrix in distinct]

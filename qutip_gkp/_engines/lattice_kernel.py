@@ -6,6 +6,7 @@ import numpy as np
 
 from qutip_gkp._engines.coordinates import ROUNDING
 from qutip_gkp._engines.frame import Frame
+from qutip_gkp._geometry.symplectic import identity
 from qutip_gkp._maps.kernel import Kernel
 from qutip_gkp._types import Array, Bools, Floats
 
@@ -42,7 +43,6 @@ class Spread(NamedTuple):
     centre: Floats
     root: Floats
     unbounded: Floats
-    log_mass: Floats
 
 
 def spread_of(kernel: Kernel) -> Spread:
@@ -50,22 +50,30 @@ def spread_of(kernel: Kernel) -> Spread:
     precision = kernel.precision
     values = precision.diagonal(axis1=-2, axis2=-1)
     if np.count_nonzero(precision) == np.count_nonzero(values):
-        vectors = np.eye(values.shape[-1])
-        bounded = values > 0
+        vectors, ideal = identity(values.shape[-1]), values == 0
     else:
         values, vectors = np.linalg.eigh(precision)
-        bounded = values > ROUNDING * values[..., -1:]
-    values = np.where(bounded, values, 1.0)
-    root = vectors * (bounded / np.sqrt(values))[..., None, :]
-    pulled = root.mT @ kernel.pull[..., None]
-    log_mass = kernel.log_weight + (pulled[..., 0] ** 2 - np.log(values)).sum(axis=-1) / 2
-    return Spread((root @ pulled)[..., 0], root, vectors * ~bounded[..., None, :], log_mass)
+        ideal = values <= ROUNDING * values[..., -1:]
+    root = vectors * (np.where(ideal, np.inf, values) ** -0.5)[..., None, :]
+    centre = kernel.pull
+    if np.count_nonzero(centre):
+        centre = (root @ root.mT @ centre[..., None])[..., 0]
+    return Spread(centre, root, vectors * ideal[..., None, :])
 
 
-def on_lattice(kernel: Kernel, spread: Spread, frame: Frame) -> LatticeKernel:
-    channel, out = kernel.channel, frame.decoder.inverse
+def log_mass(kernel: Kernel) -> Floats:
+    """The log of the kernel's total weight, up to a constant, over its bounded directions."""
+    spread = spread_of(kernel)
+    squares = ((spread.root + spread.unbounded) ** 2).sum(axis=-2)
+    return np.asarray(
+        kernel.log_weight + (kernel.pull * spread.centre + np.log(squares)).sum(axis=-1) / 2
+    )
+
+
+def on_lattice(kernel: Kernel, frame: Frame) -> LatticeKernel:
+    channel, spread, out = kernel.channel, spread_of(kernel), frame.decoder.inverse
     base = out @ channel.base @ frame.basis
-    whole = np.rint(base) if frame.matrix is None else np.eye(len(out))
+    whole = np.rint(base) if frame.matrix is None else identity(len(out))
     residue = base - whole
     residue *= np.abs(residue) > ROUNDING * frame.skew
     drift = residue + out @ channel.drift @ frame.basis
@@ -74,13 +82,15 @@ def on_lattice(kernel: Kernel, spread: Spread, frame: Frame) -> LatticeKernel:
     if frame.offset is not None:
         shift, centre = shift + matrix @ frame.offset, centre - frame.offset
     unbounded = frame.inverse @ spread.unbounded
-    if unbounded.any() and np.abs(drift @ unbounded).max() > 1e-12 * frame.skew:
+    if np.count_nonzero(unbounded) and np.abs(drift @ unbounded).max() > 1e-12 * frame.skew:
         raise ValueError(
             "db must be finite for this noise; got ideal codewords (db=inf), which have infinitely "
             "many photons and take only maps whose T is a symmetry of the lattice, such as "
             "displacements and Clifford gates, but not loss, dephasing or other rotations"
         )
-    rounded = residue.any(axis=(-2, -1)) | np.zeros(len(drift), dtype=bool)
+    rounded = np.zeros(len(drift), dtype=bool)
+    if np.count_nonzero(residue):
+        rounded |= residue.any(axis=(-2, -1))
     noise = out @ channel.noise @ out.T
     root = frame.inverse @ spread.root
     return LatticeKernel(matrix, drift, noise, shift, centre, root, unbounded, rounded)

@@ -59,6 +59,7 @@ def pauli_phases(code: Coordinates, modes: tuple[int, ...], left: Ints, right: I
     return np.asarray(roots_of_unity(order)[np.asarray(turns) % order])
 
 
+@lru_cache(maxsize=256)
 def series_entries(group: Group) -> int:
     tables = [math.prod(4 * d * d for d in block.out_moduli.tolist()) for block in group.blocks]
     return max(math.prod(4 * d**4 for d in group.out_dims), *tables)

@@ -13,6 +13,7 @@ from qutip_gkp._engines.blocks import Block, Group
 from qutip_gkp._engines.lattice_kernel import LatticeKernel
 from qutip_gkp._engines.residues import SeriesTable, series_tables
 from qutip_gkp._engines.series_block import SeriesBlock
+from qutip_gkp._logs import log
 from qutip_gkp._types import Complexes, Floats, Ints
 
 # Probabilities below exp(DEEP) are followed by their logarithms, as floats are about to end.
@@ -39,7 +40,7 @@ class Series:
         for block in group.blocks:
             twins = (x for x in self.blocks if _same_sums(x.block, block, kernel))
             self.blocks.append(next(twins, None) or SeriesBlock(block, kernel))
-        reference = reduce(np.minimum, (block.reference for block in self.blocks))
+        reference = reduce(np.minimum, (block.reference for block in dict.fromkeys(self.blocks)))
         self.reference = np.where(np.isinf(reference), 0.0, reference)
         self.log_floor: Floats = -self.reference - np.log(4 * math.pi * (1 + self.reference)) / 2
         """A lower bound on the log probability of a logical error."""
@@ -47,7 +48,7 @@ class Series:
     def _budget(self, block: SeriesBlock, log_tolerance: Floats, each_block: bool) -> Floats:
         """Terms below exp(−budget) are dropped; ``each_block`` resolves rare errors as well."""
         budget = np.maximum(2.5 + 1.8 * len(block.block.outputs) - log_tolerance, 4.0)
-        if each_block and len(self.blocks) > 1 and block.block.out_moduli.max() > 1:
+        if each_block and len(set(self.blocks)) > 1 and block.block.out_moduli.max() > 1:
             extra = block.reference - self.reference
             budget = budget + (extra if len(block.block.outputs) <= 2 else 0)
         return np.asarray(budget * (1 + 1e-12))
@@ -65,7 +66,7 @@ class Series:
 
     def run(self, which: Ints, log_tolerance: Floats, *, each_block: bool) -> SeriesResult:
         """Sum the kernels ``which``, each to its absolute tolerance."""
-        deep = bool((self.log_floor[which] < DEEP).any())
+        deep = bool(np.count_nonzero(self.log_floor[which] < DEEP))
         sums: dict[SeriesBlock, _BlockSum] = {}
         mantissa, exponent, errors = self.phases, np.zeros(()), []
         for block, table in zip(self.blocks, self.tables, strict=True):
@@ -82,8 +83,7 @@ class Series:
             scale = exponent.max(axis=2)
             mantissa = mantissa * np.exp(exponent - scale[:, :, None])
         chi = mantissa.sum(axis=2)
-        with np.errstate(divide="ignore"):
-            log_diagonal = np.log(np.maximum(chi.real.diagonal(axis1=1, axis2=2), 0.0))
+        log_diagonal = log(chi.real.diagonal(axis1=1, axis2=2))
         if deep:
             log_diagonal += scale.diagonal(axis1=1, axis2=2)
             chi *= np.exp(scale)
@@ -135,7 +135,6 @@ def _same_sums(a: Block, b: Block, kernel: LatticeKernel) -> bool:
     if len(a.outputs) != 1 or len(b.outputs) != 1 or a.signature != b.signature:
         return False
     i, j = int(a.outputs[0]), int(b.outputs[0])
-    rows = (kernel.root**2 - kernel.unbounded**2).sum(axis=2)
-    diagonals = (x.diagonal(axis1=1, axis2=2) for x in (kernel.drift, kernel.noise))
-    numbers = np.array([*diagonals, kernel.shift, kernel.centre, rows])
-    return bool((numbers[..., i] == numbers[..., j]).all())
+    matrices = kernel.drift, kernel.noise, kernel.root @ kernel.root.mT
+    numbers = np.array([*(x.diagonal(0, 1, 2) for x in matrices), kernel.shift, kernel.centre])
+    return not np.count_nonzero(numbers[..., i] != numbers[..., j])

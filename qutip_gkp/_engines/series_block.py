@@ -51,7 +51,7 @@ class SeriesBlock:
         root, unbounded = kernel.root[:, index], kernel.unbounded[:, index]
         centre = kernel.centre[:, index]
         noise = block.to_cell @ kernel.noise[:, index[:, None], index] @ block.to_cell.T
-        self.ideal = bool(unbounded.any())
+        self.ideal = np.count_nonzero(unbounded) > 0
         if self.ideal:
             noise = noise + np.eye(rank) * (1e-14 * np.abs(noise) + _NARROWEST)
         spread = block.to_cell @ drift @ root
@@ -75,7 +75,8 @@ class SeriesBlock:
             left = np.concatenate([left, stand_in * unbounded], axis=-1)
         self.weights = Ellipsoids(left.mT * (turns / math.sqrt(2)))
 
-        centred = not (self.mean.any() or centre.any())
+        self.has_phases = np.count_nonzero(centre) > 0
+        centred = not (self.has_phases or np.count_nonzero(self.mean))
         self.is_even = centred and all(factor.shape.symmetric for factor in block.factors)
         """Whether (s, t) and (−s, −t) have the same term, so that one of each pair is summed."""
         self.reference = self._nearest_error()
@@ -86,7 +87,7 @@ class SeriesBlock:
             blurred = (slopes * (slopes < 1e-2 / math.sqrt(_NARROWEST))).max(axis=1)
             steepness = np.where(blurred > 0, blurred, steepness)
         self.sharpness = steepness * (1 + np.abs(self.mean).max(axis=1)) + 1 / steepness
-        if kernel.rounded.any():
+        if np.count_nonzero(kernel.rounded):
             slack = np.abs(root).max(axis=(1, 2)) * np.abs(explained).max(axis=(1, 2)) * steepness
             self.sharpness += kernel.rounded * slack * steepness / 2
 
@@ -142,7 +143,7 @@ class SeriesBlock:
         and are the probabilities of the rarer errors.
         """
         moduli = self.block.out_moduli
-        size = math.prod(2 * moduli)
+        size = math.prod(2 * d for d in moduli.tolist())
         middle = None
         if not self.is_even:
             middle = 2 * (self.mean[which] - self.block.embedding @ self.block.bounds[0])
@@ -156,31 +157,31 @@ class SeriesBlock:
             decay = self.cell.least_distance2(kernel, offsets) / 2
             room = budget[kernel] - decay
             diagonal = ~(cells.coordinates % 2).any(axis=1)
-            contested = cells.owner[diagonal & (decay < NEVER)]
+            contested = cells.owner[diagonal & (decay < NEVER)] if self.ideal else which[:0]
             radii2 = np.where(diagonal & self.cell.is_planar, np.maximum(room, 0.0), room)
             rows = residue_index(cells.coordinates, moduli) * size
             for pairs in self.weights.points(kernel, radii2, chunk=self.cell.chunk):
                 slot = table.slot[rows[pairs.owner] + residue_index(pairs.coordinates, moduli)]
                 enumerated = cells.owner[pairs.owner]
-                kept = np.flatnonzero(slot >= 0)
+                kept = (slot >= 0).nonzero()[0]
                 cell, numbers, weight = (
                     pairs.owner[kept],
                     pairs.coordinates[kept],
                     pairs.norm2[kept],
                 )
-                owner, still = enumerated[kept], weight == 0
+                owner, still, own_kernel = enumerated[kept], weight == 0, kernel[cell]
                 depth = np.maximum(room[cell] - weight, np.where(still, full_depth[owner], 3.0))
                 mantissa, exponent = self.cell.integral(
-                    kernel[cell],
+                    own_kernel,
                     offsets[cell],
-                    apply_each(self.waves, kernel[cell], numbers),
+                    apply_each(self.waves, own_kernel, numbers),
                     np.minimum(depth, _FULL_DEPTH),
                 )
-                if self.phases.any():
-                    mantissa *= np.exp(1j * apply_each(self.phases, kernel[cell], numbers)[:, 0])
+                if self.has_phases:
+                    mantissa *= np.exp(1j * apply_each(self.phases, own_kernel, numbers)[:, 0])
                 mantissa[still] /= 2  # each is its own conjugate
                 if self.is_even:
-                    mantissa[~cells.coordinates.any(axis=1)[cell]] /= 2
+                    mantissa[~cells.coordinates[cell].any(axis=1)] /= 2
                 yield Terms(owner, slot[kept], mantissa, exponent - weight, enumerated, contested)
 
 

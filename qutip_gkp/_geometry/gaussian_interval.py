@@ -29,7 +29,7 @@ def interval_integral(low: Floats, high: Floats, wave: Floats) -> tuple[Complexe
     gap = np.maximum(np.maximum(low, -high), 0.0)
     edges, waves, gaps = np.concatenate([low, high, wave, wave, gap, gap]).reshape(3, -1)
     decay = (gaps - edges) * (gaps + edges) / 2
-    near = np.flatnonzero(decay > _NEGLIGIBLE)
+    near = (decay > _NEGLIGIBLE).nonzero()[0]
     edges, waves = edges[near], waves[near]
     tails = np.zeros(2 * count, dtype=complex)
     tails[near] = scaled_tail(edges, waves) * np.exp(decay[near] + 1j * (waves * edges))

@@ -20,6 +20,14 @@ def omega(modes: int) -> Floats:
     return form
 
 
+@lru_cache(maxsize=32)
+def identity(size: int) -> Floats:
+    """A shared, read-only identity matrix: making one costs as much as five small products."""
+    matrix = np.eye(size)
+    matrix.setflags(write=False)
+    return matrix
+
+
 def quadratures(modes: Sequence[int], count: int) -> list[int]:
     """Indices of the q and then the p of ``modes``, among ``count`` modes."""
     return [*modes, *(mode + count for mode in modes)]

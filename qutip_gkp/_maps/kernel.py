@@ -1,11 +1,11 @@
 """Gaussian channels and envelopes, composed into one kernel on Wigner functions."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp._geometry.symplectic import identity
 from qutip_gkp._maps.steps import DephasingStep, EnvelopeStep, GaussianStep, Step, rotation_step
 from qutip_gkp._types import Floats
 
@@ -50,18 +50,18 @@ def _identity(modes: int) -> Kernel:
 def _envelope(exponents: Floats) -> Kernel:
     """exp(−Δ²n̂) weighs by exp(−tanh Δ² |y|²), then has T = sech Δ² and N = tanh Δ²/2."""
     both = np.concatenate([exponents, exponents], axis=-1)
-    eye = np.eye(both.shape[-1])
+    eye = identity(both.shape[-1])
     tanh = np.tanh(both)[..., None] * eye
     drift = -tanh * np.tanh(both / 2)[..., None]
     zero = np.zeros(both.shape)
-    log_weight = (math.log(2) - np.log1p(np.exp(-2 * exponents))).sum(axis=-1)
+    log_weight = np.log1p(np.tanh(exponents)).sum(axis=-1)
     return Kernel(GaussianStep(eye, drift, tanh / 2, zero), 2 * tanh, zero, log_weight)
 
 
 def _filtered(kernel: Kernel, envelope: Kernel) -> Kernel:
     """An envelope after a kernel: its weight acts on x like a measurement in a Kalman filter."""
     channel = kernel.channel
-    eye = np.eye(channel.shift.shape[-1])
+    eye = identity(channel.shift.shape[-1])
     widened = eye + envelope.precision @ channel.noise
     seen = np.linalg.solve(widened, np.broadcast_to(envelope.precision, widened.shape))
     matrix, shift = channel.matrix, channel.shift[..., None]

@@ -93,7 +93,8 @@ def circuit_channel(
         if gate.name in supplied:
             if supplied[gate.name][1] != len(qubits):
                 raise ValueError(
-                    f"gates[{gate.name!r}] must act on {len(qubits)} qubit(s), as {where} does; got {supplied[gate.name][1]}"
+                    f"gates[{gate.name!r}] must act on {len(qubits)} qubit(s), as {where} does; "
+                    f"got {supplied[gate.name][1]}"
                 )
             keys.append(gate.name)
             continue

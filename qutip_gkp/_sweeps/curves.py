@@ -43,8 +43,8 @@ def draw(
     ax = axes_of(ax)
     order = np.argsort(along)
     order = order[np.isfinite(along[order])]
-    points = np.moveaxis(np.arange(logs.size).reshape(logs.shape), names.index(x), -1)
-    points = points.reshape(-1, len(along))
+    numbered = np.moveaxis(np.arange(logs.size).reshape(logs.shape), names.index(x), -1)
+    points = numbered.reshape(-1, len(along))
     few = len(points) <= _MAX_LABELLED
     colours = import_extra("matplotlib", "plot").colormaps["viridis"]
     marker = "o" if len(order) < 12 else ""
@@ -69,11 +69,10 @@ def draw(
             colour = line.get_color() if len(points) > 1 and own_rival else "0.4"
             rival = [bare[column] for column in columns]
             ax.plot(along[order], rival, color=colour, linestyle="--", linewidth=0.9)
-    if any(
-        line.get_linestyle() == "--" and np.isfinite(line.get_ydata()).any() for line in ax.lines
-    ):
-        if _RIVAL not in ax.get_legend_handles_labels()[1]:
-            ax.plot([], [], color="0.4", linestyle="--", linewidth=0.9, label=_RIVAL)
+    rivals = [line.get_ydata() for line in ax.lines if line.get_linestyle() == "--"]
+    named = _RIVAL in ax.get_legend_handles_labels()[1]
+    if not named and any(np.isfinite(rival).any() for rival in rivals):
+        ax.plot([], [], color="0.4", linestyle="--", linewidth=0.9, label=_RIVAL)
     _label_axes(ax, x, along[order])
     return figure_of(ax)
 

@@ -70,7 +70,7 @@ class Grid(NamedTuple):
 
 
 def _axis(value: Any) -> Array:
-    """Numbers as a plain array; anything else, such as matrices or names, as an array of objects."""
+    """Numbers as a plain array; anything else, such as matrices or names, as objects."""
     if (
         isinstance(value, str)
         or hasattr(value, "full")

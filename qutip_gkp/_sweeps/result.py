@@ -3,7 +3,7 @@
 import csv
 import os
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -106,7 +106,7 @@ class Sweep:
         >>> figure.axes[0].get_ylabel()
         'average gate infidelity'
         """
-        return draw(self._grid, self.log10_infidelity, self._noises, ax, x, label)
+        return cast("Figure", draw(self._grid, self.log10_infidelity, self._noises, ax, x, label))
 
     def __repr__(self) -> str:
         axes = " × ".join(f"{len(values)} {name}" for name, values in self.axes.items())

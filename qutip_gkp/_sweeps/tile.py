@@ -75,7 +75,7 @@ def evaluate(task: Task, exponents: Floats, noises: Sequence[Noise | None]) -> T
                 batches[signature(steps)][column] = steps
             elif noise is not None:
                 for point in rows * width + column:
-                    _isolated(alone, point[None], result.failures)
+                    _isolated(alone, np.array([point]), result.failures)
         for batch in batches.values():
             columns, stack = np.array(list(batch)), stacked(list(batch.values()))
 
@@ -99,7 +99,7 @@ def evaluate(task: Task, exponents: Floats, noises: Sequence[Noise | None]) -> T
             for point in np.flatnonzero(
                 (relative > task.options.rtol) & (10**values > OVERLAP_RATE / 2)
             ):
-                _isolated(alone, point[None], {})
+                _isolated(alone, np.array([point]), {})
     return result
 
 
