@@ -1,6 +1,7 @@
 """`compare_fock`: the series against a plain Fock-space calculation, cutoff by cutoff."""
 
 import dataclasses
+import itertools
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -151,12 +152,10 @@ def compare_fock(
 
 
 def _checked_sizes(cutoffs: Any) -> Sequence[int]:
-    try:
-        given = list(zip(range(_MAX_CUTOFFS + 1), cutoffs, strict=False))
-    except TypeError:
-        given = [(0, cutoffs)]
+    is_several = np.iterable(cutoffs) and not isinstance(cutoffs, str)
+    given = list(itertools.islice(cutoffs, _MAX_CUTOFFS + 1)) if is_several else [cutoffs]
     if not 0 < len(given) <= _MAX_CUTOFFS:
         raise ValueError(
             f"cutoffs must hold from 1 to {_MAX_CUTOFFS} integers; got {_checks.shown(cutoffs)}"
         )
-    return [_checks.integer("cutoffs", size, 1) for _, size in given]
+    return [_checks.integer("cutoffs", size, 1) for size in given]

@@ -1,4 +1,4 @@
-"""Gaussian states, weighted sums and position wavefunctions, against the same states in Fock space."""
+"""Gaussian states, weighted sums and position wavefunctions, against their Fock twins."""
 
 import math
 import pickle

@@ -163,7 +163,7 @@ def _block_sums(
         rows[members], count = count + kinds, count + len(first)
         _limit("partial sums", count * math.prod((2 * dims).tolist()), _MAX_ELEMENTS * 4)
         tables.append(_residue_sums(steps[kept], values[kept], phases[first], 2 * dims))
-    return np.vstack(tables), rows
+    return tables[0] if len(tables) == 1 else np.vstack(tables), rows
 
 
 def _to_matrices(sums: Complexes, dims: Sequence[int], modular: bool) -> Complexes:

@@ -78,20 +78,18 @@ def fock_channel(
 
 def _refined(parts: list[_Part], rtol: float, target: Complexes | None) -> FockChannel:
     """Tighten the truncation until the error meets a goal, which the infidelity found sets."""
-    # One mode is cheap enough to aim for the goal at once; more are worth a coarse first pass.
-    coupled = any(len(part.modes) > 1 and not all(part.program.cutoffs) for part in parts)
-    tolerance = _COARSEST if coupled else min(max(rtol * 1e-4, _FINEST), _COARSEST)
+    is_fixed = all(all(part.program.cutoffs) for part in parts)
+    # One mode is cheap enough to aim past the goal at once; more are worth a coarse first pass.
+    if any(len(part.modes) > 1 for part in parts):
+        tolerance = min(max(rtol * 1e-4, _FINEST), _COARSEST) if is_fixed else _COARSEST
+    else:
+        tolerance = min(max(rtol * 1e-6, _FINEST), _COARSEST)
     result, finest = _assembled(parts, tolerance), _FINEST
     for _ in range(5):
         infidelity = max(_infidelity(result.superoperator, target), result.error / 1000)
         goal = rtol * min(infidelity, 0.1)
-        # An error far above the tolerance comes from a cutoff that is fixed.
-        is_fixed = all(all(part.program.cutoffs) for part in parts)
-        if (
-            result.error <= goal
-            or tolerance <= finest
-            or (is_fixed and result.error > 1e4 * tolerance)
-        ):
+        limited_by_cutoff = is_fixed and result.error > 1e4 * tolerance
+        if result.error <= goal or tolerance <= finest or limited_by_cutoff:
             break
         finer = max(tolerance * 0.4 * goal / result.error, finest)
         try:
@@ -191,7 +189,8 @@ def _factor_channel(part: _Part, tolerance: float) -> FockChannel:
     images = np.einsum("mnab,ai,bj->nmji", images, change, change.conj(), optimize=True)
     return FockChannel(
         images.reshape(len(images) ** 2, -1),
-        min(float(error), 2.0),
+        # Between qunaughts the channel is the number 1, whatever was cut.
+        min(float(error), 2.0) if images.size > 1 else 0.0,
         tuple(given or size for given, size in zip(fixed, budget.largest, strict=True)),
         min(words.norm_lost + budget.lost, 1.0),
     )

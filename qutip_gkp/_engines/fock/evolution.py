@@ -66,10 +66,10 @@ class Evolution(Operation):
             direct = [left(t, rho) for left, _ in sides]
             direct += [left(t, right(t, flipped).swapaxes(0, 1)) for left, right in pairs]
             turned = [action(t, flipped) for action in (*(right for _, right in sides), *supers)]
-            result, *others = [*direct, *(x.swapaxes(0, 1) for x in turned)]
-            for other in others:
-                result += other
-            return result
+            parts = direct + [x.swapaxes(0, 1) for x in turned]
+            for part in parts[1:]:
+                parts[0] += part
+            return parts[0]
 
         end = np.moveaxis(self._solved(rate, start, own, budget), own, axes)
         return self.trimmed_operator(end, budget)
