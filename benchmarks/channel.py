@@ -1,6 +1,6 @@
 """One-mode logical_channel against mesolve. Run as ``python benchmarks/channel.py``."""
 
-from harness import baseline_seconds, median_seconds, peak_megabytes, report
+from harness import baseline_seconds, median_seconds, peak_megabytes, report, time_ratio
 
 import qutip_gkp as gkp
 
@@ -23,8 +23,8 @@ def main():
         seconds = median_seconds(call, 200)
         note = f"{1e3 * seconds:.2f} ms"
         report(f"{name}, 15 dB: speed-up", baseline / seconds, at_least=speed_up, note=note)
-    high, low = (median_seconds(caller(gkp.square, gkp.Loss, 1e-3, db), 200) for db in (30, 10))
-    report("square, loss 0.001: time at 30 dB over 10 dB", high / low, at_most=3)
+    high, low = (caller(gkp.square, gkp.Loss, 1e-3, db) for db in (30, 10))
+    report("square, loss 0.001: time at 30 dB over 10 dB", time_ratio(high, low, 200), at_most=3)
 
 
 if __name__ == "__main__":

@@ -41,6 +41,13 @@ def median_seconds(call, repeats):
     return statistics.median(seconds(functools.partial(call, jitter)) for jitter in jitters)
 
 
+def time_ratio(first, second, repeats):
+    """The median of the ratios of times taken back to back, which a drifting clock rate spares."""
+    jitters = [1 + 1e-4 * index for index in range(repeats)]
+    pairs = ([seconds(functools.partial(call, x)) for call in (first, second)] for x in jitters)
+    return statistics.median(a / b for a, b in pairs)
+
+
 def peak_megabytes(call):
     """The most memory that Python and NumPy hold during ``call()``, beyond what they held."""
     tracemalloc.start()

@@ -3,7 +3,7 @@
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from harness import median_seconds, peak_megabytes, report, seconds
+from harness import median_seconds, peak_megabytes, report, seconds, time_ratio
 from scipy.special import wofz
 
 import qutip_gkp as gkp
@@ -35,8 +35,8 @@ def main():
     per_point("hexagonal, loss", seconds(lambda: loss(gkp.hexagonal())), 100)
     per_point("square, dephasing", seconds(dephasing), 100)
 
-    larger = median_seconds(lambda _: loss(gkp.square(), 1000), 3)
-    report("ten times the points: time", larger / square, at_most=11)
+    growth = time_ratio(lambda _: loss(gkp.square(), 1000), lambda _: loss(gkp.square()), 9)
+    report("ten times the points: time", growth, at_most=11)
     report(
         "ten times the points: MB", peak_megabytes(lambda: loss(gkp.square(), 1000)), at_most=500
     )

@@ -1,8 +1,10 @@
-"""Logarithms of probabilities."""
+"""The ends of floating point: its rounding, and logarithms of what rounds to zero."""
 
 import numpy as np
 
 from qutip_gkp._types import Floats
+
+EPS = float(np.finfo(float).eps)
 
 
 def log(probabilities: Floats) -> Floats:

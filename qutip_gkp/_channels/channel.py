@@ -18,7 +18,7 @@ from qutip_gkp._maps.base import NoiseLike
 _ADVICE = {
     "series": "Rounding limits the series here; ask for a larger rtol",
     "fourier": "The Fourier sum's accuracy is absolute; try method='series' or a larger rtol",
-    "fock": "Raise the cutoff, or ask for a larger rtol",
+    "fock": "The cutoff limits Fock space, and so does rounding near 1e-14; raise cutoff or rtol",
     "sampling": "That is one standard error; raise shots, or ask for a larger rtol",
 }
 

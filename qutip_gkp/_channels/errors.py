@@ -9,9 +9,8 @@ import numpy as np
 from qutip_gkp._channels import process
 from qutip_gkp._channels.process import Piece
 from qutip_gkp._channels.solver import log_error_rate
-from qutip_gkp._engines.fourier import EPS
 from qutip_gkp._errors import TooLargeError
-from qutip_gkp._logs import log
+from qutip_gkp._logs import EPS, log
 from qutip_gkp._paulis import pauli
 from qutip_gkp._types import Array, Complexes, Floats
 

@@ -14,7 +14,7 @@ from qutip_gkp._channels.sampled import DEFAULT_SHOTS, sampled_piece
 from qutip_gkp._channels.solver import Request, solve
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.channel import fock_channel
-from qutip_gkp._engines.fourier import EPS
+from qutip_gkp._logs import EPS
 from qutip_gkp._maps.steps import stacked
 from qutip_gkp._types import Complexes, Floats
 
@@ -74,6 +74,8 @@ def pieces_of(
         log_error = np.log([max(result.error, EPS)])
         return [piece_of(result.superoperator[None], *modes, log_error, "fock")]
 
+    if max(*code.dims, *decoder.dims) == 1:
+        return []
     if options.method == "sampling":
         shots = DEFAULT_SHOTS if options.shots is None else options.shots
         return [

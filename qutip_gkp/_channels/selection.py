@@ -64,7 +64,7 @@ class Engines:
     def choose(self, log_tolerance: Floats, *, each_block: bool) -> Choice:
         everywhere = np.ones(len(log_tolerance), dtype=bool)
         if self.series is None or self.method == "fourier":
-            return Choice(everywhere, self.fourier.seconds(log_tolerance))
+            return Choice(everywhere, self.fourier.seconds(log_tolerance, shared=not each_block))
         series = self.series.seconds(log_tolerance, each_block=each_block)
         too_many = self.fourier_entries > residues.MAX_ENTRIES
         if self.method == "series" or too_many or not np.count_nonzero(series > _CHEAP_SECONDS):
@@ -74,7 +74,7 @@ class Engines:
         rival = (within_reach & (series > _CHEAP_SECONDS)) | good_enough | (series > MAX_SECONDS)
         if not rival.any():
             return Choice(~everywhere, series)
-        fourier = self.fourier.seconds(log_tolerance)
+        fourier = self.fourier.seconds(log_tolerance, shared=not each_block)
         use_fourier = rival & (fourier * np.where(within_reach, 1, 3) < series)
         return Choice(use_fourier, np.where(use_fourier, fourier, series))
 

@@ -15,11 +15,11 @@ from qutip_gkp._channels.subsystems import Subsystem, subsystems
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.blocks import Group, groups_of
 from qutip_gkp._engines.coordinates import coordinates_of
-from qutip_gkp._engines.fourier import EPS, LOG_REACH
+from qutip_gkp._engines.fourier import LOG_REACH
 from qutip_gkp._engines.lattice_kernel import on_lattice
 from qutip_gkp._engines.series_block import NEVER
 from qutip_gkp._errors import TooLargeError
-from qutip_gkp._logs import log
+from qutip_gkp._logs import EPS, log
 from qutip_gkp._maps.steps import DephasingStep, Step, taken
 from qutip_gkp._types import Array, Floats, Ints
 
@@ -118,14 +118,26 @@ def _problems(part: Subsystem, size: int, request: Request) -> Iterator[_Problem
                 whole = Engines(group, kernel.taken(index), request.method)
             return raw.single(whole, tolerance, tight=request.tight)
 
-        floor = (
-            raw.dephased_floor(group, steps, request.method)
-            if engines is None
-            else engines.log_floor
-        )
+        if engines is not None:
+            floor = engines.log_floor
+        else:
+            floor = raw.dephased_floor(group, steps, request.method)
+            if len(group.out_modes) > 1:
+                floor = np.maximum(floor, _undephased_rate(part, size, request) - 0.5)
         yield _Problem(
             modes, group, request.rtol, bool(np.count_nonzero(kernel.unbounded)), floor, evaluate
         )
+
+
+def _undephased_rate(part: Subsystem, size: int, request: Request) -> Floats:
+    """A rough log error rate without dephasing. In several modes every digit saved is costly."""
+    steps: list[Step] = [step for step in part.steps if not isinstance(step, DephasingStep)]
+    rough = request._replace(rtol=0.1, tight=False)
+    rates = [np.full(size, -np.inf)]
+    for problem in _problems(part._replace(steps=steps), size, rough):
+        if (piece := problem.solved()).is_square:
+            rates.append(log_error_rate(piece, piece.diagonal.argmax(axis=1)))
+    return np.asarray(np.max(rates, axis=0))
 
 
 def _normalised(

@@ -17,7 +17,7 @@ from qutip_gkp._errors import TooLargeError
 from qutip_gkp._geometry.lattice import ellipsoid_count, ellipsoid_points
 from qutip_gkp._maps.characteristic import log_wrapped_normal
 from qutip_gkp._maps.kernel import compose
-from qutip_gkp._maps.steps import DephasingStep, Step, taken
+from qutip_gkp._maps.steps import DephasingStep, GaussianStep, Step, taken
 from qutip_gkp._types import Array, Floats, Ints
 
 MAX_NODES = 300_000
@@ -125,7 +125,9 @@ def _extent(steps: Sequence[Step], modes: int, reach: Floats) -> tuple[Floats, F
     assert isinstance(last, DephasingStep)
     size, earlier = reach.shape
     # Earlier angles can turn a squeezed mode, so the worst of a spread of them counts.
-    tries = 48 if earlier else 1
+    first = next(at for at, step in enumerate(steps) if isinstance(step, DephasingStep))
+    turned = any(isinstance(step, GaussianStep) for step in steps[first:])
+    tries = 48 if turned else 1
     pattern = 2 * (np.arange(tries)[:, None] * np.sqrt(np.arange(earlier) + 1.618) % 1) - 1
     angles = (reach[:, None, :] * pattern).reshape(size * tries, earlier)
     kernel = compose(taken(steps[:-1], np.arange(size).repeat(tries)), modes, angles)
@@ -140,6 +142,6 @@ def _extent(steps: Sequence[Step], modes: int, reach: Floats) -> tuple[Floats, F
     moved = matrix @ spread.root
     covariance = moved @ moved.mT + kernel.channel.noise[..., pair, :][..., pair]
     mean = (matrix @ spread.centre[..., None])[..., 0] + kernel.channel.shift[..., pair]
-    width = np.maximum(np.linalg.eigvalsh(covariance)[:, -1], 0.5) * (1.1 if earlier else 1.0)
+    width = np.maximum(np.linalg.eigvalsh(covariance)[:, -1], 0.5) * (1.1 if turned else 1.0)
     mean2 = (mean * mean).sum(axis=1)
     return width.reshape(size, tries).max(axis=1), mean2.reshape(size, tries).max(axis=1)

@@ -99,10 +99,8 @@ def groups_of(frame: Frame, kernel: LatticeKernel, *, split: bool) -> tuple[Grou
 
 
 def _is_diagonal(matrices: Floats) -> bool:
-    diagonals = matrices.diagonal(axis1=1, axis2=2)
-    return matrices.shape[1] == matrices.shape[2] and np.count_nonzero(
-        matrices
-    ) == np.count_nonzero(diagonals)
+    off_diagonal = np.count_nonzero(matrices) - np.count_nonzero(matrices.diagonal(0, 1, 2))
+    return bool(matrices.shape[1] == matrices.shape[2] and not off_diagonal)
 
 
 def _correlated(covariances: Floats, skew: float) -> Bools:

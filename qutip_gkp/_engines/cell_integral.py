@@ -9,15 +9,18 @@ import numpy as np
 from qutip_gkp._engines.blocks import Block
 from qutip_gkp._engines.coordinates import ROUNDING
 from qutip_gkp._errors import TooLargeError
-from qutip_gkp._geometry.factor import product_pieces
+from qutip_gkp._geometry.factor import Voronoi, product_pieces
 from qutip_gkp._geometry.gaussian_interval import interval_integral
 from qutip_gkp._geometry.gaussian_polygon import polygon_integral
 from qutip_gkp._geometry.gaussian_polytope import polytope_integral
 from qutip_gkp._geometry.lattice import components
 from qutip_gkp._geometry.polytope import Polytope
+from qutip_gkp._geometry.voronoi import facet_count
 from qutip_gkp._types import Complexes, Floats, Ints
 
 _MAX_RANK = 6
+_MAX_FACETS = 90
+_ADVICE = "Try method='sampling' for ideal codewords under Gaussian displacements"
 
 
 class _Part(NamedTuple):
@@ -38,11 +41,22 @@ def _parts(block: Block, pattern: bytes) -> list[_Part]:
         if len(axes) > _MAX_RANK:
             raise TooLargeError(
                 f"code is too large: the noise and the cell couple {len(axes)} quadratures, and "
-                f"the limit is {_MAX_RANK}. Try method='sampling' for ideal codewords under "
-                "Gaussian displacements"
+                f"the limit is {_MAX_RANK}. {_ADVICE}"
             )
-        parts.append(_Part(axes, product_pieces([block.factors[at].shape for at in members])))
+        shapes = [block.factors[member].shape for member in members]
+        if isinstance(shapes[0], Voronoi) and shapes[0].dimension == _MAX_RANK:
+            _refuse_intricate(facet_count(shapes[0].basis))
+        parts.append(_Part(axes, product_pieces(shapes)))
     return parts
+
+
+def _refuse_intricate(facets: int) -> None:
+    """Such a cell takes seconds to build, and its sums are past the time limit in any case."""
+    if facets > _MAX_FACETS:
+        raise TooLargeError(
+            f"code is too large: its cell has {facets} facets in {_MAX_RANK} dimensions, and the "
+            f"limit is {_MAX_FACETS}. {_ADVICE}"
+        )
 
 
 class WhitenedCell:

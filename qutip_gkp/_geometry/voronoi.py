@@ -122,11 +122,22 @@ def voronoi_polytope(basis: Floats) -> Polytope:
             f"facets, and cells are built up to {MAX_DIMENSION} dimensions. For ideal codewords "
             "under displacements try method='sampling', which needs no faces"
         )
-    # Every facet bisects a shortest vector of a class of the lattice modulo twice itself.
-    classes = np.array(list(itertools.product((0.0, 1.0), repeat=rank))[1:])
-    shortest = (classes - 2 * ClosestPoints(basis)(classes @ basis.T / 2)) @ basis.T
+    shortest = _facet_candidates(basis)
     normals = np.vstack([shortest, -shortest])
     return from_half_spaces(normals, np.square(normals).sum(axis=1) / 2, np.zeros(rank))
+
+
+def _facet_candidates(basis: Floats) -> Floats:
+    """Every facet bisects a shortest vector of a class of the lattice modulo twice itself."""
+    classes = np.array(list(itertools.product((0.0, 1.0), repeat=len(basis)))[1:])
+    return np.asarray((classes - 2 * ClosestPoints(basis)(classes @ basis.T / 2)) @ basis.T)
+
+
+def facet_count(basis: Floats) -> int:
+    """Without building the cell: a candidate counts if its midpoint is on no other's plane."""
+    shortest = _facet_candidates(basis)
+    touching = np.abs(shortest @ shortest.T) > np.square(shortest).sum(axis=1) * (1 - 1e-9)
+    return 2 * int((touching.sum(axis=1) == 1).sum())
 
 
 def _hexagon(a: Floats, b: Floats) -> Polytope:

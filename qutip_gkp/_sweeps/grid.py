@@ -42,7 +42,9 @@ class Grid(NamedTuple):
                 f"or envelopes; got lengths {tuple(lengths)}. Sweep it in parts"
             )
         rows = [(x, None) if name == "db" else (None, x) for x in np.atleast_1d(envelopes)]
-        return cls(name, values, np.array([_checks.envelope_exponents(*x, modes) for x in rows]))
+        return cls(
+            name, values, np.array([_checks.envelope_exponents(a, b, modes) for a, b in rows])
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
