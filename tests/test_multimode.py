@@ -96,7 +96,7 @@ def test_an_ideal_mode_beside_a_finite_one():
     gate = qutip.gates.cz_gate()
     found = gkp.analyze(TWO, CZ, db=[math.inf, 9], target=gate)
     # The limit is approached linearly in Δ, which two values extrapolate away.
-    a, b = (gkp.analyze(TWO, CZ, db=[db, 9], target=gate).infidelity for db in (60, 80))
+    a, b = (gkp.analyze(TWO, CZ, db=[db, 9], target=gate).infidelity for db in (70, 90))
     assert found.infidelity == pytest.approx((10 * b - a) / 9, rel=2e-6)
 
 
