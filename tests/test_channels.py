@@ -147,6 +147,7 @@ def test_an_analysis_prints_pickles_and_serialises():
     assert copy.channel == result.channel
     assert str(copy).splitlines()[0].split() == ["infidelity", "2.010361e-412"]
     assert "<td>1.507771e-412</td>" in result._repr_html_()
+    assert str(result).splitlines()[-2].split()[:2] == ["P(Y)", "<"]
     assert result.infidelity == 0
     ideal = json.dumps(gkp.analyze(gkp.square(), db=math.inf).to_dict(), allow_nan=False)
     assert json.loads(ideal)["log10_infidelity"] is None

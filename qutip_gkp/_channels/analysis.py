@@ -144,9 +144,14 @@ class Analysis:
         if math.prod(self._dims[1]) ** 2 > MAX_CLASSES:
             return rows
         labels, logs = class_labels(self._dims[1]), self._log_probabilities
+        # Digits below the absolute error may well be right, but nothing vouches for them.
+        log_error = np.logaddexp.reduce([piece.log_error[0] for piece in self._errors])
         likeliest = np.argsort(-logs, kind="stable")[:_SHOWN].tolist()
         for index in sorted(likeliest, key=labels.__getitem__):
-            rows.append((f"P({labels[index]})", scientific(logs[index] / math.log(10))))
+            value = scientific(logs[index] / math.log(10))
+            if logs[index] < log_error and self.method != "sampling":
+                value = f"< {scientific(log_error / math.log(10) + 0.35, 1)}"
+            rows.append((f"P({labels[index]})", value))
         if len(labels) > _SHOWN:
             rows.append(("…", f"{len(labels) - _SHOWN} less likely Paulis"))
         return rows

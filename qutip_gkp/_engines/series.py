@@ -27,7 +27,7 @@ class SeriesResult(NamedTuple):
     log_error: Floats
     """A bound on the terms left out."""
     sharpness: Floats
-    """How many standard deviations a relative change of 1 in the inputs moves a boundary."""
+    """The largest of any block, which the rounding error follows."""
 
 
 class Series:

@@ -18,7 +18,7 @@ from qutip_gkp._engines.cell_integral import WhitenedCell, WhitenedPoint
 from qutip_gkp._engines.lattice_kernel import IDEAL_SPREAD, LatticeKernel
 from qutip_gkp._engines.residues import SeriesTable, residue_index
 from qutip_gkp._geometry.lattice import Ellipsoids, apply_each
-from qutip_gkp._types import Complexes, Floats, Ints
+from qutip_gkp._types import Bools, Complexes, Floats, Ints
 
 # Ideal codewords without noise have a delta function for w; it gets this variance.
 _NARROWEST = 1e-24
@@ -80,16 +80,21 @@ class SeriesBlock:
         self.is_even = centred and all(factor.shape.symmetric for factor in block.factors)
         """Whether (s, t) and (−s, −t) have the same term, so that one of each pair is summed."""
         self.reference = self._nearest_error()
+        self.sharpness = self._sharpness(kernel.rounded, root, explained)
+
+    def _sharpness(self, rounded: Bools, root: Floats, explained: Floats) -> Floats:
+        """How many standard deviations a relative change of 1 in the inputs moves a boundary."""
         slopes = np.abs(self.grid).sum(axis=2)
         steepness = slopes.max(axis=1)
         if self.ideal:
             # An axis without noise has no boundary to blur, unless a whole block is like that.
             blurred = (slopes * (slopes < 1e-2 / math.sqrt(_NARROWEST))).max(axis=1)
             steepness = np.where(blurred > 0, blurred, steepness)
-        self.sharpness = steepness * (1 + np.abs(self.mean).max(axis=1)) + 1 / steepness
-        if np.count_nonzero(kernel.rounded):
+        sharpness: Floats = steepness * (1 + np.abs(self.mean).max(axis=1)) + 1 / steepness
+        if np.count_nonzero(rounded):
             slack = np.abs(root).max(axis=(1, 2)) * np.abs(explained).max(axis=(1, 2)) * steepness
-            self.sharpness += kernel.rounded * slack * steepness / 2
+            sharpness += rounded * slack * steepness / 2
+        return sharpness
 
     def _nearest_error(self) -> Floats:
         """h²/2 such that a logical error has at least the probability of a normal tail beyond h.
@@ -100,13 +105,10 @@ class SeriesBlock:
         if len(self.block.outputs) > 1:
             change = Ellipsoids(self.grid).change
             assert change is not None
-            vectors, logical = (
-                vectors @ change,
-                (change % self.block.out_moduli[:, None]).any(axis=1),
-            )
-        return np.asarray(
-            np.where(logical, (vectors * vectors).sum(axis=1), np.inf).min(axis=1) / 8
-        )
+            vectors = vectors @ change
+            logical = (change % self.block.out_moduli[:, None]).any(axis=1)
+        lengths2 = np.where(logical, (vectors * vectors).sum(axis=1), np.inf)
+        return np.asarray(lengths2.min(axis=1) / 8)
 
     def _cells(self, budget: Floats) -> Ellipsoids:
         """Unit ellipsoids around every s + t whose cell is within the budget of the mean."""
@@ -149,9 +151,8 @@ class SeriesBlock:
             middle = 2 * (self.mean[which] - self.block.embedding @ self.block.bounds[0])
         reference = np.minimum(self.reference[which], budget[which])
         full_depth = np.minimum(budget[which] - reference + 8, _FULL_DEPTH)
-        for cells in self._cells(budget).points(
-            which, np.full(len(which), 1 + 1e-9), middle, 1 << 14
-        ):
+        unit = np.full(len(which), 1 + 1e-9)
+        for cells in self._cells(budget).points(which, unit, middle, 1 << 14):
             kernel = which[cells.owner]
             offsets = apply_each(self.grid, kernel, cells.coordinates / 2 - self.mean[kernel])
             decay = self.cell.least_distance2(kernel, offsets) / 2
@@ -164,11 +165,8 @@ class SeriesBlock:
                 slot = table.slot[rows[pairs.owner] + residue_index(pairs.coordinates, moduli)]
                 enumerated = cells.owner[pairs.owner]
                 kept = (slot >= 0).nonzero()[0]
-                cell, numbers, weight = (
-                    pairs.owner[kept],
-                    pairs.coordinates[kept],
-                    pairs.norm2[kept],
-                )
+                cell, weight = pairs.owner[kept], pairs.norm2[kept]
+                numbers = pairs.coordinates[kept]
                 owner, still, own_kernel = enumerated[kept], weight == 0, kernel[cell]
                 depth = np.maximum(room[cell] - weight, np.where(still, full_depth[owner], 3.0))
                 mantissa, exponent = self.cell.integral(
