@@ -1,6 +1,6 @@
 """Argument checks. Every message names the argument, what was expected and what came."""
 
-import cmath
+import inspect
 import math
 import numbers
 import reprlib
@@ -21,13 +21,15 @@ def shown(value: object) -> str:
         return f"an array of shape {value.shape}"
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if inspect.isclass(value) or inspect.isfunction(value):
+        return f"the {'class' if inspect.isclass(value) else 'function'} {value.__name__}"
     if hasattr(value, "superrep"):
         return f"a Qobj with dims {getattr(value, 'dims', None)}"
     return reprlib.repr(value)
 
 
 def _unwrapped(value: Any) -> Any:
-    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+    return value.item() if isinstance(value, np.ndarray | np.generic) and value.ndim == 0 else value
 
 
 def real(
@@ -58,7 +60,8 @@ def complex_number(name: str, value: object) -> complex:
     given = _unwrapped(value)
     if not isinstance(given, numbers.Complex) or isinstance(given, bool):
         raise TypeError(f"{name} must be a real or complex number; got {shown(value)}")
-    if not cmath.isfinite(complex(given)):
+    parts: tuple[Any, Any] = given.real, given.imag
+    if not all(abs(part) < 1e308 for part in parts):
         raise ValueError(f"{name} must be finite; got {shown(value)}")
     return complex(given)
 
@@ -115,6 +118,15 @@ def array(
         raise ValueError(f"{name} must hold {finite}{kind}, without NaN; got {shown(given)}")
     result.setflags(write=False)
     return result
+
+
+def unpacked(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The arguments of f(a, b), also where they came as f([a, b])."""
+    if len(values) == 1 and (
+        isinstance(values[0], list | tuple | range) or getattr(values[0], "shape", None)
+    ):
+        return tuple(values[0])
+    return values
 
 
 def mode_indices(name: str, modes: Collection[object], count: int | None = None) -> tuple[int, ...]:

@@ -156,3 +156,32 @@ def test_nearly_dependent_codewords_go_to_fock_space():
     assert result.method == "fock"
     with pytest.raises(ValueError, match="distinguishable codewords"):
         gkp.analyze(gkp.square(16), gkp.Loss(0.1), db=0, method="series")
+
+
+@pytest.mark.parametrize("variance", [5, 0.5, 0.01, 2e-3])
+def test_singular_noise_through_a_corner_of_the_cell(variance):
+    """Equal shifts in q and p cross both boundaries at once, so Y is as likely as X would be."""
+    both, one = (
+        gkp.analyze(
+            gkp.square(), gkp.GaussianChannel(np.eye(2), variance * np.array(x)), db=math.inf
+        )
+        for x in ([[1, 1], [1, 1]], [[1, 0], [0, 0]])
+    )
+    assert abs(both.infidelity / one.infidelity - 1) <= both.relative_error <= 1e-6
+
+
+def test_the_faintest_noise_on_ideal_codewords_is_not_zero():
+    result = gkp.analyze(gkp.square(), gkp.RandomDisplacement(1e-8), db=math.inf)
+    expected = math.log(8 / 3) + log_ndtr(-math.sqrt(math.pi / 4e-8))
+    assert abs(result.log10_infidelity * math.log(10) - expected) <= result.relative_error
+    with pytest.warns(gkp.AccuracyWarning):
+        result = gkp.analyze(gkp.square(), gkp.RandomDisplacement(1e-14), db=math.inf)
+    assert result.log10_infidelity == pytest.approx(-math.pi / 8e-14 / math.log(10))
+
+
+def test_noise_at_the_edge_of_rounding():
+    rounded = gkp.GaussianChannel(np.eye(2), np.diag([-1e-11, 0.05]))
+    expected = 4 / 3 * math.exp(log_ndtr(-math.sqrt(math.pi / 0.2)))
+    assert gkp.analyze(gkp.square(), rounded, db=math.inf).infidelity == pytest.approx(expected)
+    faint = gkp.analyze(gkp.square(), gkp.Dephasing(5e-324) @ gkp.Loss(np.float32(0)), db=10)
+    assert faint.infidelity == pytest.approx(9.76760288518748e-05)

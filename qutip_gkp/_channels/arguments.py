@@ -68,6 +68,8 @@ def checked_target(target: object, code: Code, decoder: Code) -> Complexes | Non
     if matrix.shape != (size, size) or given not in (wanted, [[size], [size]]):
         came = f"dims {given}" if hasattr(target, "dims") else f"shape {matrix.shape}"
         raise ValueError(f"target must be a unitary with dims {wanted}; got {came}")
+    if np.abs(matrix).max() > 2:
+        raise ValueError(f"target must be unitary; got an entry of size {np.abs(matrix).max():.3g}")
     excess = matrix.conj().T @ matrix - np.eye(size)
     if np.abs(excess).max() > 1e-8:
         raise ValueError(

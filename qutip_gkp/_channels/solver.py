@@ -21,7 +21,7 @@ from qutip_gkp._engines.series_block import NEVER
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._logs import EPS, log
 from qutip_gkp._maps.steps import DephasingStep, Step, taken
-from qutip_gkp._types import Array, Floats, Ints
+from qutip_gkp._types import Array, Bools, Floats, Ints
 
 _RETRIES = 2
 
@@ -48,13 +48,14 @@ class _Problem(NamedTuple):
     modes: tuple[dict[int, int], dict[int, int]]
     group: Group
     rtol: float
-    ideal: bool
+    exact: Bools
+    """Where ideal codewords have a direction without noise, so that a probability can be 0."""
     log_floor: Floats
     evaluate: Callable[[Array | slice, Floats], raw.Raw]
 
     def solved(self) -> Piece:
         """Sum to a tolerance set by the error's lower bound; tighten it where that fell short."""
-        log_rtol = math.log(max(self.rtol, EPS))
+        log_rtol = math.log(max(self.rtol / (1 + self.rtol), EPS))
         tolerance = self.log_floor + log_rtol - 2.0
         piece, shortfall = self._attempt(slice(None), tolerance, log_rtol)
         for _ in range(_RETRIES):
@@ -77,10 +78,10 @@ class _Problem(NamedTuple):
         log_rate = (
             log_error_rate(piece, piece.diagonal.argmax(axis=1)) if piece.is_square else 0 * least
         )
-        if self.ideal:
-            never = log_rate < -NEVER
+        if np.count_nonzero(exact := self.exact[index]):
+            never = exact & (log_rate < -NEVER)
             log_rate[never] = piece.log_error[never] = -np.inf
-            piece.log_diagonal[piece.log_diagonal < -NEVER] = -np.inf
+            piece.log_diagonal[exact[:, None] & (piece.log_diagonal < -NEVER)] = -np.inf
         distance = 1 + np.sqrt(-2 * np.maximum(np.minimum(log_rate, 0.0), -1e300))
         rounding = EPS * (24 + 4 * distance * result.sharpness * self.group.frame.skew + 6 / least)
         log_rounding = np.log(rounding) + log_rate
@@ -96,6 +97,10 @@ def _problems(part: Subsystem, size: int, request: Request) -> Iterator[_Problem
     frame, steps = part.frame, part.steps
     dephased = any(isinstance(step, DephasingStep) for step in steps)
     kernel = raw.generic_kernel(steps, frame) if dephased else on_lattice(part.kernel, frame)
+    exact = np.zeros(size, dtype=bool)
+    if np.count_nonzero(kernel.unbounded):
+        variances = np.linalg.eigvalsh(kernel.noise)
+        exact |= variances[:, 0] <= 1e-14 * variances[:, -1]
 
     for group in groups_of(frame, kernel, split=not dephased):
         modes = (
@@ -124,9 +129,7 @@ def _problems(part: Subsystem, size: int, request: Request) -> Iterator[_Problem
             floor = raw.dephased_floor(group, steps, request.method)
             if len(group.out_modes) > 1:
                 floor = np.maximum(floor, _undephased_rate(part, size, request) - 0.5)
-        yield _Problem(
-            modes, group, request.rtol, bool(np.count_nonzero(kernel.unbounded)), floor, evaluate
-        )
+        yield _Problem(modes, group, request.rtol, exact, floor, evaluate)
 
 
 def _undephased_rate(part: Subsystem, size: int, request: Request) -> Floats:

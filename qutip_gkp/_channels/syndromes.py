@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from qutip_gkp import _checks
 from qutip_gkp._channels import arguments, lowdin, raw
 from qutip_gkp._channels.analysis import as_qobj
+from qutip_gkp._channels.errors import refuse_dense
 from qutip_gkp._channels.process import conjugation
 from qutip_gkp._channels.selection import Engines
 from qutip_gkp._codes.code import Code
@@ -45,6 +46,7 @@ class Syndromes(NamedTuple):
 
     @classmethod
     def of(cls, code: Code, decoder: Code, noise: object, db: object, delta: object) -> "Syndromes":
+        refuse_dense(max(math.prod(code.dims), math.prod(decoder.dims)), "a syndrome's map")
         checked = arguments.checked_noise(noise, code, decoder)
         steps = stacked([checked.steps(_checks.envelope_exponents(db, delta, len(code.dims)))])
         matrix = compose(steps, len(code.dims)).channel.matrix
@@ -138,7 +140,7 @@ def conditional_channel(
         )
     rows, dimension = np.atleast_2d(points), math.prod(decoder.dims)
     entries = (dimension * math.prod(code.dims)) ** 2
-    if len(rows) * (entries + 64) > _MAX_ENTRIES:
+    if len(rows) * (entries + 64) > _MAX_ENTRIES > entries:
         raise TooLargeError(
             f"k must hold at most {_MAX_ENTRIES // (entries + 64)} syndromes for a code of this "
             f"size; got {len(rows)}. Try a smaller code, or fewer at a time"

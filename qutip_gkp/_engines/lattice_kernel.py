@@ -84,9 +84,9 @@ def on_lattice(kernel: Kernel, frame: Frame) -> LatticeKernel:
     unbounded = frame.inverse @ spread.unbounded
     if np.count_nonzero(unbounded) and np.abs(drift @ unbounded).max() > 1e-12 * frame.skew:
         raise ValueError(
-            "db must be finite for this noise; got ideal codewords (db=inf), which have infinitely "
-            "many photons and take only maps whose T is a symmetry of the lattice, such as "
-            "displacements and Clifford gates, but not loss, dephasing or other rotations"
+            "db must be finite, or delta above 0, for this noise; got ideal codewords, which have "
+            "infinitely many photons and take only maps whose T is a symmetry of the lattice, such "
+            "as displacements and Clifford gates, but not loss, dephasing or other rotations"
         )
     rounded = np.zeros(len(drift), dtype=bool)
     if np.count_nonzero(residue):

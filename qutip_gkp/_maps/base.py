@@ -43,9 +43,7 @@ class OscillatorMap:
         >>> gkp.Loss(0.19).on(1).T.diagonal().round(3).tolist()
         [1.0, 0.9, 1.0, 0.9]
         """
-        if len(modes) == 1 and np.ndim(modes[0]) == 1:
-            modes = tuple(np.asarray(modes[0]).tolist())
-        placed = Placed(self, _checks.mode_indices("modes", modes, MAX_MODES))
+        placed = Placed(self, _checks.mode_indices("modes", _checks.unpacked(modes), MAX_MODES))
         placed._placements(placed._width)
         return placed
 
@@ -87,6 +85,11 @@ class OscillatorMap:
             raise ValueError(
                 "u and v must broadcast and have 2n entries along their last axis; "
                 f"got shapes {left.shape} and {right.shape}"
+            )
+        if max(np.abs(left).max(initial=0), np.abs(right).max(initial=0)) > 1e9:
+            raise ValueError(
+                f"u and v must have entries below 1e9; got {_checks.shown(left)} and "
+                f"{_checks.shown(right)}"
             )
         placements, outputs = self._placements(size // 2)
         if 2 * outputs != size:
@@ -290,6 +293,8 @@ def as_map(name: str, value: object) -> OscillatorMap:
         hint = " (db is given by keyword)"
     elif isinstance(value, list | tuple):
         hint = " (compose maps with @)"
+    elif callable(value):
+        hint = " (call it)"
     raise TypeError(
         f"{name} must be an oscillator map such as Loss(0.01), a Qobj or a list of Kraus "
         f"operators; got {_checks.shown(value)}{hint}"

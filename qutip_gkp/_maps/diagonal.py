@@ -29,7 +29,9 @@ class Dephasing(OscillatorMap):
         self._set(variance=_checks.real("variance", self.variance, 0))
 
     def _step(self, modes: tuple[int, ...], total: int) -> DephasingStep:
-        return DephasingStep(modes[0], total, np.asarray(self.variance))
+        # Below this it has no effect that a float can show, and its reciprocal would overflow.
+        variance = max(self.variance, 1e-200) if self.variance else 0.0
+        return DephasingStep(modes[0], total, np.asarray(variance))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -202,6 +202,9 @@ class GaussianChannel(GaussianMap):
                 "(T, N) must be completely positive, N + i(Ω − TΩTᵀ)/2 ≥ 0 with vacuum "
                 f"covariance I/2; got an eigenvalue of {lowest:.3g}"
             )
+        variances, directions = np.linalg.eigh(noise)
+        if variances[0] < -1e-15 * variances[-1]:  # a singular N that was rounded
+            noise = noise - (directions * np.minimum(variances, 0)) @ directions.T
         self._set(_given=GaussianStep(matrix, np.zeros_like(matrix), noise, shift))
 
     def _arguments(self) -> dict[str, Any]:
