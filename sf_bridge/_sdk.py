@@ -39,6 +39,10 @@ def _import_strawberryfields() -> Any:
             print(f"error: {_MISSING}", file=sys.stderr)
             raise SystemExit(2)
         raise ModuleNotFoundError(_MISSING, name="strawberryfields")
+    if "strawberryfields" not in sys.modules:
+        # A failed import leaves submodules behind, which a new one would not bind to the package.
+        for name in [name for name in sys.modules if name.startswith("strawberryfields.")]:
+            del sys.modules[name]
     resources = ModuleType("pkg_resources")
     vars(resources)["resource_filename"] = _resource_filename
     with warnings.catch_warnings(), contextlib.ExitStack() as undo:

@@ -52,6 +52,20 @@ print(vacuum.x_quad_values(0, grid, grid)[30] ** -2 / numpy.pi)
     assert float(result.stdout) == pytest.approx(2, rel=1e-6)
 
 
+def test_import_after_a_failed_import_of_strawberry_fields():
+    script = """
+import contextlib
+with contextlib.suppress(ImportError):
+    import strawberryfields
+import sf_bridge, strawberryfields as sf
+program = sf.Program(1)
+program.append(sf.ops.Pgate(program.params("s")), [0])
+print(sf_bridge.to_channel(program, args={"s": 3}).T[1, 0])
+"""
+    result = run_python("-c", script)
+    assert result.stdout == "3.0\n", result.stderr
+
+
 def test_without_strawberry_fields_the_extra_is_named(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['strawberryfields'] = None")
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
