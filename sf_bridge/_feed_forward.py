@@ -11,7 +11,7 @@ import sympy
 from sf_bridge._circuit import Array, Instruction
 from sf_bridge._parameters import outcomes_in, real
 
-_DISPLACING = {
+DISPLACING = {
     "Xgate": ("x",),
     "Zgate": ("p",),
     "Dgate": ("r", "phi"),
@@ -52,7 +52,7 @@ def displacement_of(
     instruction: Instruction, hbar: float, is_complex: Mapping[int, bool]
 ) -> Displacement | None:
     """The displacement of an instruction. ``is_complex`` has an entry for each outcome so far."""
-    names = _DISPLACING.get(instruction.name, ())
+    names = DISPLACING.get(instruction.name, ())
     for name, value in instruction.values.items():
         if name not in names and outcomes_in(value):
             raise _nonlinear(f"{name} = {value}")

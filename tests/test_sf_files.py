@@ -43,6 +43,7 @@ def assert_reads_as(path, modes, *commands, **options):
         lambda text: text.encode("utf-32"),
         lambda text: text.encode("cp1252"),
         lambda text: text.replace("\n", "\r"),
+        lambda text: text.replace("\n", "\u2028"),
         lambda text: text.replace("\n", "    \n\n").replace(" |", "\t\xa0|"),
         lambda text: text.replace("    ", "  ").replace(", ", ",").rstrip(),
     ],
@@ -149,6 +150,38 @@ def test_files_that_strawberry_fields_saves(ir, suffix, tmp_path):
     sf.save(str(path), program, ir=ir)
     expected = sf_bridge.to_channel(program, args=args)
     assert_same_channel(sf_bridge.to_channel(path, args=args), expected)
+
+
+@pytest.mark.parametrize(("ir", "suffix"), [("blackbird", "xbb"), ("xir", "xir")])
+def test_saved_forms_that_the_grammars_lack(ir, suffix, tmp_path):
+    program = sf.Program(4, name="1 to 2 cloner")
+    angle = program.params("angle_saved")
+    with program.context as q:
+        ops.GKP([np.arccos(0.3), np.int64(0)], 0.1) | q[0]
+        ops.GKP((0.3, 0), 0.2) | q[3]
+        ops.BSgate(sf.math.atan(angle)) | (q[0], q[1])
+        ops.BSgate() | (q[1], q[2])
+        ops.MeasureHD | q[1]
+        ops.MeasureHomodyne(2 * angle) | q[2]
+        ops.Dgate(sf.math.Abs(q[1].par), sf.math.arg(q[1].par)) | q[0]
+        ops.Xgate(sf.math.re(q[1].par) - 2 * sf.math.im(q[1].par) + q[2].par) | q[3]
+    path, args = tmp_path / f"saved.{suffix}", {"angle_saved": 0.4}
+    sf.save(str(path), program, ir=ir)
+    expected = sf_bridge.to_channel(program, args=args)
+    assert_same_channel(sf_bridge.to_channel(path, args=args), expected)
+
+
+def test_what_saving_has_lost_is_announced(write):
+    with pytest.warns(UserWarning, match="Xgate on mode 1 at line 2 .* after a run"):
+        sf_bridge.to_channel(write("a.xir", "MeasureX | [0];\nXgate(0.050295477572117) | [1];"))
+    with pytest.raises(ValueError, match="add edges=True"):
+        sf_bridge.to_channel(write("a.xir", "BipartiteGraphEmbed([[0.5]]) | [0, 1];"))
+
+
+def test_an_xir_definition_uses_its_own_outcomes(write):
+    text = "gate Copy: MeasureX | [0]; Xgate(q0) | [1]; end; Copy | [0, 1]; Copy | [1, 2];"
+    channel = sf_bridge.to_channel(write("a.xir", text))
+    np.testing.assert_allclose(channel.T[0], [1, 1, 1, 0, 0, 0])
 
 
 def test_hbar_of_a_file(write):

@@ -20,6 +20,7 @@ _NUMPY_NAMES = {
     **{f"a{name}": f"arc{name}" for name in _TRIGONOMETRIC},
     **{"re": "real", "im": "imag", "Abs": "abs", "arg": "angle"},
 }
+FUNCTIONS = frozenset(_NUMPY_NAMES)
 _SYMPY_NAMES = {numpy_name: name for name, numpy_name in _NUMPY_NAMES.items()}
 
 

@@ -1,5 +1,6 @@
 """Parses Blackbird with the language's own grammar, after evening out the layout."""
 
+import itertools
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,15 +9,19 @@ import antlr4  # type: ignore[import-untyped]
 from blackbird.blackbirdLexer import blackbirdLexer
 from blackbird.blackbirdParser import blackbirdParser
 
+from sf_bridge._files.arithmetic import FUNCTIONS
+
 _CODE = re.compile(r'(?:[^"#]|"[^"]*"|")*')
 # sf.save writes these, and the grammar does not take them back.
 _SAVED_FORMS = (
     (re.compile(r'"([^",]*\{\w+\}[^",]*)"'), r"\1"),
+    (re.compile(r"\{(\{\w+\})\}"), r"\1"),
+    (re.compile(r"\bnp\.(?:float|int)\d+(?=\()"), ""),
     (re.compile(r"^_Delete\b"), "Del"),
     (re.compile(r"^_New_modes\b"), "New"),
     (
-        re.compile(r'^GKP\((\[[^\]]*\]), ([^,=]+), ([^,=]+), ("\w+"), ("\w+")\)'),
-        r"GKP(state=\1, epsilon=\2, ampl_cutoff=\3, representation=\4, shape=\5)",
+        re.compile(r'^GKP\([\[(](.*)[\])], ([^,=]+), ([^,=]+), ("\w+"), ("\w+")\)'),
+        r"GKP(state=[\1], epsilon=\2, ampl_cutoff=\3, representation=\4, shape=\5)",
     ),
 )
 
@@ -56,7 +61,13 @@ def parse(path: Path, text: str) -> Script:
     if not lines:
         raise ValueError(f"{path} is empty; give a Blackbird file with at least one operation")
     lexer = blackbirdLexer(antlr4.InputStream("\n".join(lines.values()) + "\n"))
-    parser = blackbirdParser(antlr4.CommonTokenStream(lexer))
+    stream = antlr4.CommonTokenStream(lexer)
+    stream.fill()
+    # sf.save also writes functions that the grammar lacks, as re(q0). They parse as sqrt does.
+    for token, following in itertools.pairwise(stream.tokens):
+        if token.text in FUNCTIONS and following.text == "(":
+            token.type = blackbirdLexer.SQRT
+    parser = blackbirdParser(stream)
     parser.removeErrorListeners()
     parser.addErrorListener(_Errors(path, lines))
     # Every choice in this grammar can be made without context, which is several times faster.
@@ -66,13 +77,16 @@ def parse(path: Path, text: str) -> Script:
 
 def _evened_lines(path: Path, text: str) -> dict[int, str]:
     """The lines with code, by number. To the lexer, any four spaces would open a block."""
-    lines = {}
+    lines: dict[int, str] = {}
     opener, opener_indent, body_indent = "", 0, None
     for number, line in enumerate(text.expandtabs(4).split("\n"), 1):
         code = _CODE.findall(line)[0].rstrip()
         if not code:
             continue
         indent, code = len(code) - len(code.lstrip()), code.lstrip()
+        if not lines:
+            # sf.save writes the name of a program as it is, spaces and all.
+            code = re.sub(r"^name +(?![A-Za-z]\w*$).*", "name unnamed", code, flags=re.ASCII)
         if opener and indent > opener_indent:
             body_indent = indent if body_indent is None else body_indent
             if opener == "for" and indent != body_indent:

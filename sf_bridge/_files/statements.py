@@ -155,6 +155,14 @@ def _by_name(
 
 def _embedding(kind: type, values: dict[str, Any], modes: int) -> Any:
     size = modes // 2 if values.get("edges") else modes
+    if (
+        kind is sf.ops.BipartiteGraphEmbed
+        and np.array(values["A"], dtype=object).shape == (size // 2,) * 2
+    ):
+        raise ValueError(
+            "A holds the edges only, as sf.save writes it; add edges=True, and the "
+            "mean_photon_per_mode that saving has left out"
+        )
     graph = complex_array("A", values["A"], (size, size))
     checked = {
         "A": graph if graph.imag.any() else graph.real,

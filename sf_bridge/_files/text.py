@@ -33,7 +33,7 @@ def read_text(path: Path) -> str:
     text = data.decode(_encoding(data), errors="replace").rstrip("\x1a\0")
     if "\0" in text:
         raise ValueError(f"{path} is not a text file; give a Blackbird (.xbb) or XIR (.xir) file")
-    text = re.sub(r"\r\n?", "\n", re.sub("[\ufeff\u200b]", "", text))
+    text = re.sub(r"\r\n?|[\x85\u2028\u2029]", "\n", re.sub("[\ufeff\u200b]", "", text))
     return re.sub(r"[^\S\n\t]", " ", text)
 
 

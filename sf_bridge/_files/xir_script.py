@@ -2,6 +2,7 @@
 
 import functools
 import importlib.resources
+import itertools
 import math
 import re
 from pathlib import Path
@@ -10,10 +11,11 @@ from typing import Any, NamedTuple
 import lark
 
 from sf_bridge._circuit import blame, describe, warn
+from sf_bridge._feed_forward import DISPLACING
 from sf_bridge._files.arithmetic import call, combine
 from sf_bridge._files.statements import Settings, Statement, check_length, unique
 from sf_bridge._files.text import read_text
-from sf_bridge._parameters import Bindings, outcome
+from sf_bridge._parameters import Bindings, outcome, outcomes_in
 
 _OPERATORS = {"add": "+", "sub": "-", "prod": "*", "div": "/"}
 _LITERALS = {"pi": math.pi, "PI": math.pi, "True": True, "False": False, "None": None}
@@ -43,7 +45,24 @@ def xir_statements(
 ) -> list[Statement]:
     script = _Script(bindings, settings)
     script.load(path, text)
-    return script.statements()
+    statements = script.statements()
+    _check_feed_forward(statements)
+    return statements
+
+
+def _check_feed_forward(statements: list[Statement]) -> None:
+    """Saving a program after a run replaces its feed-forward by the numbers of the last shot."""
+    if any(outcomes_in([*x.positional, *x.keywords.values()]) for x in statements):
+        return
+    for x in itertools.dropwhile(lambda x: not x.name.startswith("Measure"), statements):
+        is_sampled = any(isinstance(y, float) and y != round(y, 10) for y in x.positional)
+        if x.name in DISPLACING and is_sampled:
+            warn(
+                f"{describe(x.name, x.modes, x.position)} follows a measurement and uses no "
+                "outcome. If sf.save wrote the file after a run, this number is from one shot: "
+                "save the program before running it"
+            )
+            return
 
 
 @functools.cache
@@ -53,8 +72,11 @@ def _parser() -> lark.Lark:
 
 
 def _parsed(path: Path, text: str) -> Any:
+    # sf.save writes a program's name as it is, and the angle of a measurement in braces.
+    evened = re.sub(r"\b_name_:[^;:|\n]*;", "_name_: unnamed;", text)
+    evened = re.sub(r"\{([A-Za-z_]\w*)\}", r"(\1)", evened)
     try:
-        return _parser().parse(text + "\n")
+        return _parser().parse(evened + "\n")
     except lark.exceptions.UnexpectedInput as error:
         lines = text.rstrip().split("\n")
         number = error.line if 0 < error.line <= len(lines) else len(lines)
@@ -211,6 +233,8 @@ class _Script:
             if not len(line.wires) == len(set(line.wires)) == len(gate.wires):
                 raise ValueError(f"the gate needs {len(gate.wires)} distinct wires")
         wires = dict(zip(gate.wires, line.wires, strict=True))
+        # As in a Blackbird subroutine, q0 is the outcome of the gate's own wire 0.
+        values = {f"q{x}": outcome(int(wires[x])) for x in wires if isinstance(x, int)} | values
         statements = []
         for inner in reversed(gate.body) if line.inverse else gate.body:
             placed = inner._replace(
