@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import qutip_gkp as gkp
-from sf_bridge._circuit import Array, Circuit, Instruction, blame
+from sf_bridge._circuit import Array, Circuit, Instruction, blame, warn
 from sf_bridge._feed_forward import displacement_of, outcomes_used
 from sf_bridge._operations import MEASUREMENTS, action_of, check_gaussian
 from sf_bridge._ports import Entry, input_entries, output_modes
@@ -52,8 +52,8 @@ def to_channel(
         Values of the free parameters, by name.
     inputs
         The input modes, in order. By default they are the modes prepared with ``GKP``, or else
-        all modes that do not start with a preparation. An input takes the place of its mode's
-        opening preparation, and any other mode without one starts in vacuum.
+        all modes without a preparation. An input takes the place of its mode's opening
+        preparation, and any other mode without one starts in vacuum.
     outputs
         The output modes, in order; by default those neither measured nor deleted.
     hbar
@@ -93,7 +93,24 @@ def convert(circuit: Circuit, inputs: Modes = None, outputs: Modes = None) -> Co
         moments = _tidied(*register.moments(kept))
     replaced = [None if x.position is None else circuit.instructions[x.position] for x in entries]
     preparations = [x if x and x.name == "GKP" else None for x in replaced]
-    return Conversion(moments, [entry.mode for entry in entries], kept, preparations)
+    conversion = Conversion(moments, [entry.mode for entry in entries], kept, preparations)
+    if circuit.source is not None:
+        _check_compilation(conversion, circuit.source)
+    return conversion
+
+
+def _check_compilation(compiled: Conversion, source: Circuit) -> None:
+    """Several compilers of Strawberry Fields change the channel, for one by dropping daggers."""
+    try:
+        original = convert(source, list(dict.fromkeys(compiled.inputs)), compiled.outputs)
+    except ValueError:
+        return
+    pairs = zip(compiled.moments, original.moments, strict=True)
+    if not all(x.shape == y.shape and np.allclose(x, y, 1e-7, 1e-7) for x, y in pairs):
+        warn(
+            "compiling or optimising has changed the channel of this program, and the result is "
+            "that of the changed one; pass program.source for the program as it was written"
+        )
 
 
 def _propagated(circuit: Circuit, entries: list[Entry]) -> Register:

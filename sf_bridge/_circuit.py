@@ -30,11 +30,15 @@ class Instruction(NamedTuple):
 
 
 class Circuit(NamedTuple):
-    """The instructions, the modes that exist before the first, and the ħ of their values."""
+    """The instructions, the modes that exist before the first, and the ħ of their values.
+
+    ``source`` is the circuit that this one was compiled or optimised from.
+    """
 
     instructions: list[Instruction]
     modes: Sequence[int]
     hbar: float
+    source: "Circuit | None" = None
 
 
 def describe(name: str, modes: Sequence[object], position: str) -> str:

@@ -29,10 +29,12 @@ def natural_decoder(code: gkp.Code, inputs: list[int], outputs: list[int]) -> gk
     if len(outputs) == len(inputs):
         return code
     factors = _one_mode_factors(code)
-    carriers = {factor for factor in factors if factor.dims != (1,)}
-    if len(carriers) == 1:
-        return gkp.tensor(*[carriers.pop()] * len(outputs))
-    if factors and set(outputs) <= set(inputs):
+    carriers = [factor for factor in factors if factor.dims != (1,)]
+    in_place = bool(factors) and set(outputs) <= set(inputs)
+    # With more outputs than carriers among the same modes, some are still qunaughts.
+    if len(set(carriers)) == 1 and not (in_place and len(outputs) > len(carriers)):
+        return gkp.tensor(*[carriers[0]] * len(outputs))
+    if in_place:
         by_mode = dict(zip(inputs, factors, strict=True))
         return gkp.tensor(*(by_mode[mode] for mode in outputs))
     raise ValueError(

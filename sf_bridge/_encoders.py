@@ -41,7 +41,7 @@ def to_code(
             f"{_first_displacement(circuit).place}: the circuit displaces its modes, and a code "
             "has no offset; remove the displacement, or use to_channel"
         )
-    sizes = np.ravel(dims).tolist()
+    sizes = np.array(dims, dtype=object).ravel().tolist()
     if len(sizes) != len(circuit.modes):
         raise ValueError(
             f"dims must have one entry for each of the {len(circuit.modes)} modes, 1 for a "

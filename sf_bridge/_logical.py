@@ -1,6 +1,7 @@
 """The logical channel of a program, and the logical state that it puts out."""
 
 import functools
+import math
 import warnings
 from typing import Any
 
@@ -93,7 +94,16 @@ def analyze(
     9.77e-05
     """
     conversion = convert(read(program, args, hbar), inputs, outputs)
-    return gkp.analyze(**_problem(conversion, code, db, delta, decoder), target=target, **options)
+    problem = _problem(conversion, code, db, delta, decoder)
+    if decoder is None and len(conversion.inputs) != len(conversion.outputs):
+        before, after = (math.prod(problem[name].dims) for name in ("code", "decoder"))
+        if before != after:
+            raise ValueError(
+                "an infidelity needs as many logical outputs as inputs; the program takes the "
+                f"modes {conversion.inputs} to {conversion.outputs}. Name the modes that carry "
+                "data in inputs and outputs, or prepare the ancillas, as with Vacuum"
+            )
+    return gkp.analyze(**problem, target=target, **options)
 
 
 def logical_state(

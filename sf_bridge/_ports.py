@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sf_bridge._circuit import MAX_MODES, Circuit
+from sf_bridge._circuit import MAX_MODES, Circuit, warn
 from sf_bridge._operations import PREPARATIONS
 
 
@@ -22,10 +22,12 @@ def input_entries(circuit: Circuit, inputs: object) -> list[Entry]:
     gkp_states: dict[int, list[int | None]] = defaultdict(list)
     opening_state: dict[int, int] = {}
     used: set[int] = set()
+    prepared: set[int] = set()
     for position, instruction in enumerate(circuit.instructions):
         if instruction.name not in PREPARATIONS:
             used.update(instruction.modes)
             continue
+        prepared.update(instruction.modes)
         for mode in instruction.modes:
             if instruction.name == "GKP":
                 gkp_states[mode].append(position)
@@ -34,7 +36,12 @@ def input_entries(circuit: Circuit, inputs: object) -> list[Entry]:
     if inputs is not None:
         modes = _chosen("inputs", inputs, {*circuit.modes, *opening_state})
     else:
-        modes = sorted(gkp_states) or [x for x in circuit.modes if x not in opening_state]
+        modes = sorted(gkp_states) or _default(
+            "inputs",
+            set(circuit.modes) - prepared,
+            prepared - opening_state.keys(),
+            "used before its preparation",
+        )
     if not modes:
         raise ValueError(
             "the program has no input, as every mode is prepared; name the modes whose "
@@ -52,6 +59,7 @@ def input_entries(circuit: Circuit, inputs: object) -> list[Entry]:
 def output_modes(circuit: Circuit, outputs: object) -> list[int]:
     existing = set(circuit.modes)
     measured: set[int] = set()
+    reused: set[int] = set()
     for instruction in circuit.instructions:
         if instruction.name == "New":
             existing.update(instruction.modes)
@@ -59,11 +67,15 @@ def output_modes(circuit: Circuit, outputs: object) -> list[int]:
             existing.difference_update(instruction.modes)
         elif instruction.name.startswith("Measure"):
             measured.update(instruction.modes)
-        elif instruction.name in PREPARATIONS:
-            measured.difference_update(instruction.modes)
-    modes = (
-        sorted(existing - measured) if outputs is None else _chosen("outputs", outputs, existing)
-    )
+            reused.difference_update(instruction.modes)
+        else:
+            reused.update(measured.intersection(instruction.modes))
+    if outputs is not None:
+        modes = _chosen("outputs", outputs, existing)
+    else:
+        modes = _default(
+            "outputs", existing - measured, existing & reused, "used after its measurement"
+        )
     if not modes:
         raise ValueError(
             "the program has no output, as every mode is measured or deleted; remove the final "
@@ -71,6 +83,16 @@ def output_modes(circuit: Circuit, outputs: object) -> list[int]:
         )
     _check_count("outputs", len(modes))
     return modes
+
+
+def _default(name: str, certain: set[int], doubtful: set[int], reason: str) -> list[int]:
+    """A mode that lives twice may carry data or be an ancilla. It counts if no other mode does."""
+    if certain and doubtful:
+        warn(
+            f"mode {min(doubtful)} is {reason}, and is not among the default {name} "
+            f"{reprlib.repr(sorted(certain))}; pass {name}= to choose"
+        )
+    return sorted(certain or doubtful)
 
 
 def _chosen(name: str, given: Any, available: set[int]) -> list[int]:

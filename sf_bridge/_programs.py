@@ -1,5 +1,6 @@
 """Reads ``program.circuit`` itself. Several compilers of Strawberry Fields change its meaning."""
 
+import contextlib
 import functools
 import inspect
 from collections.abc import Sequence
@@ -27,6 +28,19 @@ class ProgramReader:
         self._stored: dict[str, Any] = {}
 
     def circuit(self, program: Any) -> Circuit:
+        circuit = self._circuit(program)
+        self._bindings.check_known(program.free_params)
+        if self._stored:
+            warn(
+                f"using the stored parameter values {self._stored}. Strawberry Fields shares them "
+                "between programs and keeps them after a run; pass args= to be sure of them"
+            )
+        if program.source is not None:
+            with contextlib.suppress(ValueError):
+                return circuit._replace(source=self._circuit(program.source))
+        return circuit
+
+    def _circuit(self, program: Any) -> Circuit:
         if isinstance(program, sf.TDMProgram) and not program.is_unrolled:
             raise ValueError(
                 "a TDMProgram holds one time bin only; call its space_unroll() or unroll() first"
@@ -38,12 +52,6 @@ class ProgramReader:
             place = describe(RENAMED.get(name, name), modes, f"position {position} of the circuit")
             with blame(place):
                 instructions += self.instructions(command.op, modes, place)
-        self._bindings.check_known(program.free_params)
-        if self._stored:
-            warn(
-                f"using the stored parameter values {self._stored}. Strawberry Fields shares them "
-                "between programs and keeps them after a run; pass args= to be sure of them"
-            )
         initial = [index for index, register in program.init_reg_refs.items() if register.active]
         if isinstance(program, sf.TDMProgram):
             initial = [register.ind for register in program.register]

@@ -1,6 +1,7 @@
 """Decoding the states that the engines of Strawberry Fields return."""
 
 import math
+import re
 import reprlib
 from typing import Any
 
@@ -63,21 +64,38 @@ def _fock(state: Any) -> Any:
     # is_pure stays True for the reduced state of a pure one, so the axes decide.
     if data.ndim == modes:
         return qutip.Qobj(data.reshape(size, 1), dims=[dims, [1] * modes])
-    matrix = data.transpose(_grouped(modes)).reshape(size, size)
+    matrix = data.transpose(*range(0, 2 * modes, 2), *range(1, 2 * modes, 2)).reshape(size, size)
     return qutip.Qobj(matrix, dims=[dims, dims])
 
 
 def _gaussian(state: Any) -> Any:
-    return gkp.GaussianState(state.means() / math.sqrt(state.hbar), state.cov() / state.hbar)
+    mean, covariance = state.means() / math.sqrt(state.hbar), state.cov() / state.hbar
+    # After Del the engine hands out its first modes under the names of those that are left. The
+    # first name out of place then belongs to a deleted mode, which is exactly in vacuum.
+    modes = _mode_numbers(state)
+    first = next((index for index, mode in enumerate(modes) if mode != index), None)
+    if first is not None and modes == sorted(modes):
+        rows = [first, first + len(modes)]
+        excess = (covariance - np.eye(len(mean)) / 2)[rows]
+        if max(np.abs(excess).max(), np.abs(mean[rows]).max()) < 1e-14:
+            warn(
+                f"mode {modes[first]} of this state is in vacuum. If the program has a Del, the "
+                "gaussian engine has returned the wrong modes: use the bosonic engine, or leave "
+                f"out Del and run with modes={modes}"
+            )
+    return gkp.GaussianState(mean, covariance)
 
 
 def _bosonic(state: Any) -> Any:
-    order = _grouped(state.num_modes)
+    # The engine sorts the data of run(modes=[1, 0]), and not the names.
+    ranks = np.argsort(np.argsort(_mode_numbers(state)))
+    order = np.concatenate([2 * ranks, 2 * ranks + 1])
     means = state.means()[:, order] / math.sqrt(state.hbar)
     covariances = np.real_if_close(state.covs())[:, order][:, :, order] / state.hbar
     return gkp.GaussianState(means, covariances, state.weights())
 
 
-def _grouped(modes: int) -> list[int]:
-    """The indices that turn (a₁, b₁, a₂, b₂, …) into (a₁, a₂, …, b₁, b₂, …)."""
-    return [*range(0, 2 * modes, 2), *range(1, 2 * modes, 2)]
+def _mode_numbers(state: Any) -> list[int]:
+    """The modes of the program that an engine's state says it holds."""
+    names = [re.fullmatch(r"q\[(\d+)\]", str(name)) for name in state.mode_names.values()]
+    return [int(name[1]) if name else index for index, name in enumerate(names)]

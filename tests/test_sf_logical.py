@@ -190,3 +190,33 @@ def test_the_decoder_when_the_number_of_modes_changes():
 def test_bad_arguments(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+def test_the_wrong_modes_of_the_gaussian_engine_are_announced():
+    squeezer = (ops.Sgate(0.4, 0.3), 1)
+    with pytest.warns(UserWarning, match=r"Del.* wrong modes.*modes=\[1\]"):
+        sf_bridge.decode(sf.Engine("gaussian").run(program_of(2, squeezer, (ops.Del, 0))))
+    advised = sf.Engine("gaussian").run(program_of(2, squeezer), modes=[1])
+    bosonic = sf.Engine("bosonic").run(program_of(2, squeezer, (ops.Del, 0)))
+    assert (sf_bridge.decode(advised) - sf_bridge.decode(bosonic)).norm() < 1e-12
+
+
+def test_the_engines_agree_on_the_order_of_chosen_modes():
+    program = program_of(3, *[(ops.Dgate(0.2 * mode + 0.1, mode), mode) for mode in range(3)])
+    gaussian, bosonic = (
+        sf_bridge.decode(sf.Engine(name).run(program, modes=[2, 0, 1]))
+        for name in ("gaussian", "bosonic")
+    )
+    assert (gaussian - bosonic).norm() < 1e-12
+
+
+def test_a_qunaught_that_stays_is_not_read_as_a_qubit():
+    code = gkp.tensor(gkp.square(), gkp.square(1), gkp.square(1))
+    channel = sf_bridge.logical_channel(program_of(3, (ops.Del, 2)), code, db=10)
+    assert (channel - gkp.logical_channel(gkp.square(), db=10)).norm() < 1e-9
+
+
+def test_an_unprepared_ancilla_is_explained():
+    program = program_of(2, (ops.BSgate(0.1), (0, 1)), (ops.Del, 1))
+    with pytest.raises(ValueError, match=r"modes \[0, 1\] to \[0\].* prepare the ancillas"):
+        sf_bridge.analyze(program, db=10)

@@ -113,10 +113,10 @@ def test_random_programs_reproduce_the_engine(engine, hbar, modes, monkeypatch):
     monkeypatch.setattr(sf, "hbar", hbar)
     rng = np.random.default_rng([modes, int(10 * hbar)])
     for _ in range(3):
-        # The opening gate makes every mode an input, whatever is prepared later.
+        # The opening gate keeps an input from taking the place of a preparation.
         commands = [(ops.Rgate(0.3), mode) for mode in range(modes)]
         commands += random_commands(rng, BY_ENGINE[engine], modes)
-        channel = sf_bridge.to_channel(program_of(modes, *commands))
+        channel = sf_bridge.to_channel(program_of(modes, *commands), inputs=range(modes))
         probe = [(ops.DisplacedSqueezed(*rng.uniform(0.2, 1, 4)), mode) for mode in range(modes)]
         probe += [(ops.BSgate(0.4, 0.9), (mode, mode + 1)) for mode in range(modes - 1)]
         mean, cov = moments(engine, program_of(modes, *probe))

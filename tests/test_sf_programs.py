@@ -53,6 +53,32 @@ def test_measured_modes_can_be_used_again():
     assert_same_channel(to_channel(program), gkp.RandomDisplacement(math.exp(-2) + math.exp(-4)))
 
 
+def test_a_mode_that_lives_twice_is_no_port_while_another_is():
+    mixer = (ops.BSgate(math.acos(0.8)), (0, 1))
+    program = program_of(2, mixer, (ops.MeasureX, 1), (ops.Vac, 1), mixer)
+    with pytest.warns(UserWarning, match="mode 1 is used") as caught:
+        assert_same_channel(to_channel(program), gkp.Loss(1 - 0.64**2))
+    assert [str(x.message).split()[-3] for x in caught] == ["inputs=", "outputs="]
+    assert to_channel(program, inputs=[0, 1], outputs=[0, 1]).T.shape == (4, 4)
+
+
+def test_measure_and_displace_on_one_mode():
+    program = sf.Program(1)
+    with program.context as q:
+        ops.MeasureHD | q[0]
+        ops.Dgate(sf.math.Abs(q[0].par), sf.math.arg(q[0].par)) | q[0]
+    assert_same_channel(to_channel(program), gkp.RandomDisplacement(1))
+
+
+def test_a_compiler_that_changes_the_channel_is_announced():
+    program = program_of(1, (ops.Rgate(0.3).H, 0), (ops.Xgate(0.2), 0))
+    assert_same_channel(to_channel(program.compile(compiler="gaussian")), to_channel(program))
+    twice = program_of(1, (ops.MSgate(0.2), 0), (ops.MSgate(0.3), 0))
+    for changed in (program.compile(compiler="gaussian_unitary"), twice.optimize()):
+        with pytest.warns(UserWarning, match=r"changed the channel.*program\.source"):
+            to_channel(changed)
+
+
 def test_cloning_has_fidelity_two_thirds():
     program = sf.Program(4)
     with program.context as q:
