@@ -35,14 +35,20 @@ def run_python(*arguments, **options):
 
 
 def test_import_makes_the_engines_work_and_leaves_no_trace():
+    """A user's own import comes first, and fails half way on current SciPy."""
     script = """
-import sys, warnings, numpy, scipy.integrate, qutip_gkp
+import contextlib, sys, warnings, numpy, scipy.integrate, qutip_gkp
 def state():
     return (warnings.formatwarning, list(warnings.filters), numpy.get_printoptions(),
             hasattr(scipy.integrate, "simps"), "pkg_resources" in sys.modules)
+formatter = warnings.formatwarning
+with contextlib.suppress(ImportError):
+    import strawberryfields
+warnings.formatwarning = formatter
 before = state()
 import sf_bridge, strawberryfields as sf
 assert state() == before
+assert sf.parameters.FreeParameter("r").name == "r"
 vacuum = sf.Engine("gaussian").run(sf.Program(1)).state
 grid = numpy.linspace(-9, 9, 61)
 print(vacuum.x_quad_values(0, grid, grid)[30] ** -2 / numpy.pi)
@@ -50,20 +56,6 @@ print(vacuum.x_quad_values(0, grid, grid)[30] ** -2 / numpy.pi)
     result = run_python("-c", script)
     assert result.returncode == 0, result.stderr
     assert float(result.stdout) == pytest.approx(2, rel=1e-6)
-
-
-def test_import_after_a_failed_import_of_strawberry_fields():
-    script = """
-import contextlib
-with contextlib.suppress(ImportError):
-    import strawberryfields
-import sf_bridge, strawberryfields as sf
-program = sf.Program(1)
-program.append(sf.ops.Pgate(program.params("s")), [0])
-print(sf_bridge.to_channel(program, args={"s": 3}).T[1, 0])
-"""
-    result = run_python("-c", script)
-    assert result.stdout == "3.0\n", result.stderr
 
 
 def test_without_strawberry_fields_the_extra_is_named(tmp_path):
