@@ -6,6 +6,7 @@ import pytest
 import qutip
 import stim
 from qutip_qip.circuit import QubitCircuit
+from qutip_qip.operations import Gate, gateclass
 from random_problems import distance
 
 import qutip_gkp as gkp
@@ -75,6 +76,42 @@ def test_a_gate_without_a_gaussian_form_needs_its_channel():
     assert distance(found, expected) < 1e-9
 
 
+def test_gates_of_one_name_get_the_channel_of_their_own_angle():
+    circuit = QubitCircuit(1)
+    for angle in (0.3, 0.5):
+        circuit.add_gate("RZ", targets=0, arg_value=angle)
+    with pytest.raises(ValueError, match=r"function of arg_value.*gate 0.*gate 1"):
+        gkp.circuit_channel(circuit, CODE, db=9, gates={"RZ": qutip.gates.rz(0.3)})
+    found = gkp.circuit_channel(circuit, CODE, db=9, gates={"RZ": qutip.gates.rz})
+    assert distance(found, qutip.to_super(qutip.gates.rz(0.8))) < 1e-14
+
+
+def holding(gate, **user_gates):
+    circuit = QubitCircuit(len(gate.get_all_qubits()), user_gates=user_gates)
+    circuit.add_gate(gate)
+    return circuit
+
+
+@pytest.mark.parametrize(
+    "circuit",
+    [
+        holding(gateclass.ControlledGate([1], [0], control_value=0, target_gate=gateclass.Y)),
+        holding(Gate("MINE", targets=0), MINE=qutip.gates.s_gate),
+    ],
+)
+def test_gate_objects_and_functions_mean_what_they_do_in_qutip_qip(circuit):
+    found = gkp.circuit_channel(circuit, CODE, db=math.inf)
+    assert distance(found, qutip.to_super(circuit.propagators()[0])) < 1e-12
+
+
+@pytest.mark.parametrize("pauli", [qutip.qeye(2), qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()])
+def test_a_gate_that_can_be_a_rotation_is_not_squeezed(pauli):
+    gate, code = qutip.gates.s_gate() @ qutip.gates.snot() @ pauli, gkp.hexagonal()
+    found = gkp.circuit_channel(holding(Gate("MINE", targets=0), MINE=gate), code, db=8)
+    idle = gkp.analyze(code, db=8).infidelity
+    assert 1 - qutip.average_gate_fidelity(found, gate) == pytest.approx(idle, rel=1e-5)
+
+
 def measured():
     circuit = QubitCircuit(1, num_cbits=1)
     circuit.add_measurement("M", targets=[0], classical_store=0)
@@ -85,6 +122,9 @@ def measured():
     ("circuit", "keywords", "message"),
     [
         (circuit_of(3, ("TOFFOLI", 0, 1, 2)), {}, "TOFFOLI"),
+        (holding(Gate("CNOT", targets=0, controls=1, control_value=0)), {}, "control_value=0"),
+        (circuit_of(1, ("RX", 0)), {}, "RX on qubits.*arg_value=None"),
+        (holding(Gate("MINE", targets=0), MINE=lambda: np.eye(2)), {}, "not a unitary Qobj"),
         (measured(), {}, "no measurement"),
         (QubitCircuit(30), {}, "1 to 6 qubits"),
         ("H 0", {}, "circuit must be"),

@@ -1,8 +1,8 @@
 """A qutip-qip circuit, run on GKP qubits."""
 
-import inspect
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,16 +15,14 @@ from qutip_gkp._channels.analysis import as_qobj
 from qutip_gkp._channels.channel import logical_channel
 from qutip_gkp._codes.code import Code
 from qutip_gkp._codes.constructions import tensor
-from qutip_gkp._errors import TooLargeError, import_extra
-from qutip_gkp._maps.base import NoiseLike
+from qutip_gkp._maps.base import NoiseLike, OscillatorMap
 from qutip_gkp._qubits.checks import qubit_channel
+from qutip_gkp._qubits.gates import MAX_QUBITS, Gate, gates_of
 from qutip_gkp._qubits.lifts import gaussian_form
 from qutip_gkp._types import Complexes
 
 if TYPE_CHECKING:
     from qutip_qip.circuit import QubitCircuit
-
-MAX_QUBITS = 6
 
 
 def circuit_channel(
@@ -35,7 +33,7 @@ def circuit_channel(
     db: ArrayLike | None = None,
     delta: ArrayLike | None = None,
     cells: str = "plain",
-    gates: Mapping[str, qutip.Qobj] | None = None,
+    gates: Mapping[str, qutip.Qobj | Callable[[Any], qutip.Qobj]] | None = None,
     rtol: float = 1e-6,
 ) -> qutip.Qobj:
     """The logical channel Λₘ ∘ … ∘ Λ₁ of a circuit in which every qubit is a copy of ``code``.
@@ -54,8 +52,9 @@ def circuit_channel(
     cells : {"plain", "modified"}
         Whether a gate S is followed by correction over the code's cell 𝒫 or over S𝒫.
     gates : dict, optional
-        By name, the whole channel (or unitary) of a gate on its qubits, controls first. It is
-        used as it is, and is the only way to run a gate that has no Gaussian form.
+        By name, the whole channel (or unitary) of a gate on its qubits, controls first, or a
+        function from the gate's ``arg_value`` to that. It is used as it is, and is the only way
+        to run a gate that has no Gaussian form.
 
     Examples
     --------
@@ -69,110 +68,125 @@ def circuit_channel(
     >>> print(f"{qutip.expect(state, qutip.bell_state('00')):.4f}")
     0.9991
     """
-    steps = _steps(circuit)
+    steps = gates_of(circuit)
     code = arguments.checked_code("code", code)
     if math.prod(code.dims) != 2:
-        raise ValueError(f"code must hold one qubit; got dims {code.dims}")
+        raise ValueError(f"code must hold one qubit; got dims {_checks.shown(code.dims)}")
     modified = _checks.choice("cells", cells, ("plain", "modified")) == "modified"
-    if not isinstance(gates, Mapping | None):
-        raise TypeError(f"gates must be a dict from names to channels; got {_checks.shown(gates)}")
-    supplied = {
-        name: qubit_channel(f"gates[{name!r}]", x, MAX_QUBITS) for name, x in (gates or {}).items()
-    }
     each = arguments.checked_noise(noise, code, code).map
     modes = len(code.dims)
     deltas = np.sqrt(_checks.envelope_exponents(db, delta, modes))
     copies = {1: code, 2: tensor(code, code)}
     noises = {1: each, 2: each.on(*range(modes, 2 * modes)) @ each.on(*range(modes))}
 
-    # Every gate is checked before the first channel is computed.
-    forms: dict[object, Any] = {}
-    keys: list[object] = []
-    for position, (gate, qubits) in enumerate(steps):
-        where = f"gate {position} ({gate.name} on qubits {qubits})"
-        if gate.name in supplied:
-            if supplied[gate.name][1] != len(qubits):
-                raise ValueError(
-                    f"gates[{gate.name!r}] must act on {len(qubits)} qubit(s), as {where} does; "
-                    f"got {supplied[gate.name][1]}"
-                )
-            keys.append(gate.name)
-            continue
-        unitary = _unitary(circuit, gate, len(qubits))
-        keys.append(None if unitary is None else unitary.tobytes())
-        if unitary is not None and keys[-1] not in forms:
-            forms[keys[-1]] = len(qubits), gaussian_form(copies[len(qubits)], unitary)
-        if unitary is None or forms[keys[-1]][1] is None:
-            raise ValueError(
-                f"circuit must hold Clifford gates on one or two qubits; got {where}, which has "
-                f"no Gaussian form. Supply its channel, as in gates={{{gate.name!r}: channel}}"
-            )
-
-    channels: dict[object, Complexes] = {name: matrix for name, (matrix, _) in supplied.items()}
-    for key, (count, form) in forms.items():
+    @functools.cache
+    def channel_of(count: int, form: OscillatorMap) -> Complexes:
         block = copies[count]
         decoder = block.with_cell(block.cell.transformed(form.T)) if modified else block
-        envelope = np.tile(deltas, count)
-        channels[key] = logical_channel(
-            block, noises[count] @ form, delta=envelope, decoder=decoder, rtol=rtol
-        ).full()
-    idle = logical_channel(code, each, delta=deltas, rtol=rtol).full()
-
-    count = circuit.N
-    total = np.eye(4**count, dtype=complex)
-    # Idle steps commute with gates elsewhere, so each qubit catches up only when it is next used.
-    done = [0] * count
-    for position, (key, (_, qubits)) in enumerate(zip(keys, steps, strict=True)):
-        for qubit in qubits:
-            if position > done[qubit]:
-                total = _applied(
-                    np.linalg.matrix_power(idle, position - done[qubit]), [qubit], total
-                )
-            done[qubit] = position + 1
-        total = _applied(channels[key], qubits, total)
-    for qubit in range(count):
-        total = _applied(np.linalg.matrix_power(idle, len(steps) - done[qubit]), [qubit], total)
-    return as_qobj(total, (2,) * count, (2,) * count)
-
-
-def _steps(circuit: Any) -> list[tuple[Any, list[int]]]:
-    """The gates that take a step, each with its qubits, controls first."""
-    if not isinstance(circuit, import_extra("qutip_qip.circuit", "qip").QubitCircuit):
-        raise TypeError(f"circuit must be a qutip-qip QubitCircuit; got {_checks.shown(circuit)}")
-    if not 1 <= circuit.N <= MAX_QUBITS:
-        raise TooLargeError(
-            f"circuit must have 1 to {MAX_QUBITS} qubits, as its channel has 16ⁿ entries; got "
-            f"{circuit.N}. Use to_stim for larger circuits"
+        channel = logical_channel(
+            block, noises[count] @ form, delta=np.tile(deltas, count), decoder=decoder, rtol=rtol
         )
-    if set(circuit.dims) != {2}:
-        raise ValueError(f"circuit must act on qubits; got dims {circuit.dims}")
-    steps = []
-    for position, gate in enumerate(circuit.gates):
-        if not hasattr(gate, "get_all_qubits") or gate.classical_controls:
-            raise ValueError(
-                "circuit must have no measurement and no classical control; "
-                f"got one at gate {position} ({gate.name})"
-            )
-        if gate.name != "GLOBALPHASE":
-            name = f"the qubits of gate {position} ({gate.name})"
-            steps.append((gate, list(_checks.mode_indices(name, gate.get_all_qubits(), circuit.N))))
-    return steps
+        return np.asarray(channel.full())
+
+    # Every gate is checked before the first channel is computed. The widest go first, since they
+    # are the ones that may be refused as too large.
+    channels = _supplied(gates, steps)
+    forms = _forms({at: gate for at, gate in enumerate(steps) if at not in channels}, copies)
+    for at in sorted(forms, key=lambda at: -len(steps[at].qubits)):
+        channels[at] = channel_of(len(steps[at].qubits), forms[at])
+    idle = logical_channel(code, each, delta=deltas, rtol=rtol).full()
+    total = _product(
+        [(channels[at], gate.qubits) for at, gate in enumerate(steps)], idle, circuit.N
+    )
+    return as_qobj(total, (2,) * circuit.N, (2,) * circuit.N)
 
 
-def _unitary(circuit: Any, gate: Any, count: int) -> Complexes | None:
-    """The matrix of a gate on one or two qubits, if qutip-qip has one."""
-    if count > 2:
-        return None
-    given = circuit.user_gates.get(gate.name)
-    if given is not None and not isinstance(given, qutip.Qobj):
-        given = given(gate.arg_value) if inspect.signature(given).parameters else given()
-    try:
-        matrix = (gate.get_compact_qobj() if given is None else given).full()
-    except NotImplementedError:
-        return None
-    identity = np.eye(2**count)
-    is_unitary = matrix.shape == identity.shape and np.allclose(matrix @ matrix.conj().T, identity)
-    return np.asarray(matrix) if is_unitary else None
+def _supplied(gates: object, steps: Sequence[Gate]) -> dict[int, Complexes]:
+    """The superoperators that the user gave, by step."""
+    given = {} if gates is None else gates
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise TypeError(f"gates must be a dict from names to channels; got {_checks.shown(gates)}")
+    channels = {}
+    for name, value in given.items():
+        label = f"gates[{name!r}]"
+        is_function = callable(value) and not isinstance(value, qutip.Qobj)
+        fixed = None if is_function else qubit_channel(label, value, MAX_QUBITS)
+        uses = {at: gate for at, gate in enumerate(steps) if gate.name == name}
+        for at, gate in uses.items():
+            first = next(iter(uses.values()))
+            if fixed and not _alike(first, gate):
+                raise ValueError(
+                    f"{label} must be a function of arg_value, or the gates must have different "
+                    f"names; got one channel for {first.where} and {gate.where}, which differ"
+                )
+            channels[at], count = fixed or qubit_channel(label, value(gate.argument), MAX_QUBITS)
+            if count != len(gate.qubits):
+                raise ValueError(
+                    f"{label} must act on {len(gate.qubits)} qubit(s), as {gate.where} does; "
+                    f"got {count}"
+                )
+    return channels
+
+
+def _alike(a: Gate, b: Gate) -> bool:
+    return np.array_equal(a.argument, b.argument) and np.array_equal(a.unitary, b.unitary)
+
+
+def _forms(steps: Mapping[int, Gate], copies: Mapping[int, Code]) -> dict[int, OscillatorMap]:
+    """The Gaussian map of each step."""
+    known: dict[bytes, OscillatorMap | None] = {}
+    forms = {}
+    for at, gate in steps.items():
+        if isinstance(gate.unitary, str):
+            reason = gate.unitary
+        elif len(gate.qubits) not in copies:
+            reason = "acts on more"
+        else:
+            key = gate.unitary.tobytes()
+            if key not in known:
+                known[key] = gaussian_form(copies[len(gate.qubits)], gate.unitary)
+            if (form := known[key]) is not None:
+                forms[at] = form
+                continue
+            reason = "has no Gaussian form"
+            if gate.argument is not None:
+                reason += f" at arg_value={_checks.shown(gate.argument)}"
+        raise ValueError(
+            f"circuit must hold Clifford gates on one or two qubits; got {gate.where}, which "
+            f"{reason}. Supply its channel, as in gates={{{gate.name!r}: channel}}"
+        )
+    return forms
+
+
+def _product(
+    steps: Sequence[tuple[Complexes, list[int]]], idle: Complexes, count: int
+) -> Complexes:
+    """The steps in order, each on its qubits while the others idle.
+
+    What acts on one qubit alone is gathered until a wider gate needs that qubit, so that the
+    large matrix is touched only once for each wide gate.
+    """
+    fresh = np.eye(4, dtype=complex)
+    gathered = [fresh] * count
+
+    def released(qubits: Sequence[int]) -> Complexes:
+        together = np.eye(4 ** len(qubits), dtype=complex)
+        for place, qubit in enumerate(qubits):
+            together, gathered[qubit] = _applied(gathered[qubit], [place], together), fresh
+        return together
+
+    total = np.eye(4**count, dtype=complex)
+    for superoperator, qubits in steps:
+        for qubit in set(range(count)) - set(qubits):
+            gathered[qubit] = idle @ gathered[qubit]
+        if len(qubits) == 1:
+            gathered[qubits[0]] = superoperator @ gathered[qubits[0]]
+        else:
+            total = _applied(superoperator @ released(qubits), qubits, total)
+    for first in range(0, count, 2):
+        pair = list(range(count)[first : first + 2])
+        total = _applied(released(pair), pair, total)
+    return total
 
 
 def _applied(superoperator: Complexes, qubits: list[int], total: Complexes) -> Complexes:

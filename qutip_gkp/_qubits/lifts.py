@@ -18,8 +18,8 @@ def gaussian_form(code: Code, unitary: Complexes) -> OscillatorMap | None:
     """The map on a code of one or two qubits, or None if the gate is not a Clifford gate.
 
     The gate fixes an integer matrix modulo 2. Of its symplectic lifts with entries 0 and ±1 this
-    takes the one of `Code.clifford` if there is one, and otherwise the first that needs no
-    further Pauli.
+    takes the one of `Code.clifford` if there is one. Otherwise it takes the one that squeezes
+    this code least and, among equals, one that needs no further Pauli.
     """
     count = len(unitary) // 2
     dims = (2,) * count
@@ -39,9 +39,11 @@ def gaussian_form(code: Code, unitary: Complexes) -> OscillatorMap | None:
         ]
         return np.roll(np.array(signs) < 0, count).astype(np.int64)
 
-    def rank(lift: Ints) -> tuple[bool, bool]:
+    def rank(lift: Ints) -> tuple[bool, float, bool, bool]:
         named = any(np.array_equal(lift, x) for x in (np.eye(2 * count), *GATES.values()))
-        return bool(missing_pauli(lift).any()), not named
+        displaces = bool(missing_pauli(lift).any())
+        squeezing = round(float(np.log(np.linalg.norm(code.clifford(lift).T))), 9)
+        return displaces or not named, squeezing, displaces, not named
 
     lift = min(_lifts(vectors[nearest].T), key=rank)
     result: OscillatorMap = code.clifford(lift)

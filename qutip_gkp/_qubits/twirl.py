@@ -1,7 +1,8 @@
 """Pauli twirls as Stim instructions."""
 
 import itertools
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import qutip
@@ -47,8 +48,8 @@ def to_stim(channel: qutip.Qobj | Analysis, *targets: int) -> "stim.CircuitInstr
     else:
         diagonal = chi_of(superoperator[None], (2,) * count)[0].diagonal().real
         probabilities = dict(zip(class_labels((2,) * count), diagonal.tolist(), strict=True))
-    if len(targets) == 1 and np.ndim(targets[0]) == 1:
-        targets = tuple(np.asarray(targets[0]).tolist())
+    if len(targets) == 1 and np.iterable(targets[0]) and not isinstance(targets[0], str | bytes):
+        targets = tuple(cast("Iterable[int]", targets[0]))
     qubits = [_checks.integer("targets", x, 0, 2**24 - 1) for x in targets] or list(range(count))
     if len(qubits) % count or (
         count == 2 and any(a == b for a, b in zip(qubits[::2], qubits[1::2], strict=True))
