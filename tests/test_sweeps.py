@@ -212,6 +212,31 @@ def test_the_plot_has_the_curves_break_even_and_photon_numbers():
     np.testing.assert_array_equal(against_loss.lines[0].get_ydata(), result.log10_infidelity[0])
 
 
+def test_the_plot_finds_its_axis_and_survives_noise_with_no_bare_qubit():
+    def make(kind, strength):
+        return getattr(gkp, kind)(strength)
+
+    result = gkp.sweep(gkp.square(), make, db=10, kind=["Amplifier"] * 2, strength=[1, 1000])
+    ax = result.plot(Figure().add_subplot()).axes[0]
+    assert ax.get_xlabel() == "strength"
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), result.log10_infidelity[0])
+
+
+def test_ticks_are_round_and_true_at_any_zoom():
+    result = gkp.sweep(gkp.square(), gkp.Loss(0.01), db=[11.5, 11.8])
+    ax = result.plot(Figure().add_subplot()).axes[0]
+    assert ax.child_axes[0].get_xticks() == pytest.approx([6.6, 6.7, 6.8, 6.9, 7.0])
+    ax.set_ylim(-412.1, -411.1)
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    assert labels == ["$10^{-412}$", r"$2 \times 10^{-412}$", r"$5 \times 10^{-412}$"]
+    assert 10 ** (ax.get_yticks() + 412) == pytest.approx([1, 2, 5])
+
+
+def test_best_db_says_when_the_envelope_does_not_matter():
+    with pytest.warns(gkp.AccuracyWarning, match="does not depend on db"):
+        gkp.best_db(gkp.square(), gkp.Loss(1))
+
+
 def test_best_db_is_a_minimum():
     best = gkp.best_db(gkp.hexagonal(), gkp.Loss(0.01))
     curve = gkp.sweep(

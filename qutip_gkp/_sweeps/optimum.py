@@ -75,7 +75,9 @@ def best_db(
         log_infidelity, bounds=bounds, method="bounded", options={"xatol": 1e-3}
     )
     best = float(found.x) if found.fun < climbed[best] else best
-    if best < min(climbed) + 0.01 or best >= _HIGHEST_DB:
+    if np.ptp(list(climbed.values())) < 10 * _RTOL:
+        warn_accuracy(f"the infidelity does not depend on db; {best:.3g} dB is as good as any")
+    elif best < min(climbed) + 0.01 or best >= _HIGHEST_DB:
         warn_accuracy(f"the least infidelity is at {best:.3g} dB, an end of the range searched")
     elif (reached := seen[best].relative_error[0]) > 1e-4:
         warn_accuracy(f"the infidelity near {best:.3g} dB has a relative error of {reached:.1e}")

@@ -46,8 +46,12 @@ class Sweep:
     """The noise of each column, if a bare qubit is a fair rival."""
 
     def __post_init__(self) -> None:
-        self.log10_infidelity.setflags(write=False)
-        self.relative_error.setflags(write=False)
+        for values in (self.log10_infidelity, self.relative_error, *self._grid.values.values()):
+            values.setflags(write=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     @property
     def infidelity(self) -> Floats:
@@ -92,7 +96,7 @@ class Sweep:
     def plot(
         self, ax: "Axes | None" = None, *, x: str | None = None, label: str | None = None
     ) -> "Figure":
-        """Draw the infidelity against the axis named ``x``, by default the first.
+        """Draw the infidelity against the axis named ``x``, by default the first of numbers.
 
         There is a curve for each value of the other axes, right also below 1e-308. Dashed lines
         mark break-even, the infidelity of `bare_channel`, for a code of one qubit. Against dB,

@@ -1,6 +1,7 @@
 """`sweep`: hand the tiles of a grid to an executor and collect them."""
 
 import functools
+import inspect
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -76,9 +77,10 @@ def sweep(
         _checks.choice("method", method, ("auto", "series", "fourier", "fock")), rtol
     )
     task = Task(code, decoder, arguments.checked_target(target, code, decoder), options)
-    if executor is not None and not callable(getattr(executor, "submit", None)):
+    if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):
         raise TypeError(
-            f"executor must be a concurrent.futures.Executor; got {_checks.shown(executor)}"
+            "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(2); "
+            f"got {_checks.shown(executor)}"
         )
     if not isinstance(progress_bar, str | bool | None) or progress_bar not in progress_bars:
         raise ValueError(
@@ -133,13 +135,7 @@ def _noises(
     make_noise: Any, grid: Grid, task: Task
 ) -> tuple[list[Noise | None], dict[int, Exception]]:
     """The noise of each column, or None and the reason why it could not be made."""
-    if not callable(make_noise) or isinstance(make_noise, qutip.Qobj):
-        if len(grid.values) > 1:
-            raise TypeError(
-                f"make_noise must be a function of {', '.join(list(grid.values)[1:])}, such as "
-                f"the class Loss; got {_checks.shown(make_noise)}"
-            )
-        make_noise = functools.partial(as_map, "noise", make_noise)
+    make_noise = _function_of(list(grid.values)[1:], make_noise)
     noises: list[Noise | None] = []
     unmade = {}
     for column, keywords in enumerate(grid.columns()):
@@ -151,6 +147,28 @@ def _noises(
     if len(unmade) == len(noises):
         raise unmade[0]
     return noises, unmade
+
+
+def _function_of(names: Sequence[str], make_noise: Any) -> Any:
+    """``make_noise`` as a function of these keywords."""
+    is_function = callable(make_noise) and not isinstance(make_noise, qutip.Qobj | qutip.QobjEvo)
+    if not is_function and not names:
+        return functools.partial(as_map, "noise", make_noise)
+    expected = f"make_noise must be a function of {', '.join(names)}, the axes given"
+    if not is_function:
+        raise TypeError(f"{expected}, such as the class Loss; got {_checks.shown(make_noise)}")
+    try:
+        signature = inspect.signature(make_noise)
+    except ValueError:  # some compiled functions have none
+        return make_noise
+    try:
+        signature.bind(**dict.fromkeys(names))
+    except TypeError:
+        if not names:
+            expected = "make_noise must be a map, or come with values for its arguments by keyword"
+        name = getattr(make_noise, "__name__", "a function")
+        raise TypeError(f"{expected}; got {name}({', '.join(signature.parameters)})") from None
+    return make_noise
 
 
 def _results(
