@@ -14,13 +14,18 @@ def writable_path(name: str, path: object) -> Path:
     """Check a destination before the work that fills it."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"{name} must be a path; got {_checks.shown(path)}")
-    target = Path(path).expanduser()
-    if target.is_dir():
-        raise IsADirectoryError(f"{name} must be a file; got the folder {str(path)!r}")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"{name} must be in a folder that exists; got {str(path)!r}")
-    if not os.access(target if target.exists() else target.parent, os.W_OK):
-        raise PermissionError(f"{name} must be writable; got {str(path)!r}")
+    text = os.fsdecode(path)
+    target = Path(os.path.expanduser(text))
+    if target.is_dir() or not os.path.basename(text):
+        raise IsADirectoryError(f"{name} must be a file; got the folder {text!r}")
+    needed = [target] if target.exists() else []
+    if target.is_file() or not target.exists():
+        folder = Path(os.path.realpath(target)).parent  # where `replacing` puts its scratch file
+        if not folder.is_dir():
+            raise FileNotFoundError(f"{name} must be in a folder that exists; got {text!r}")
+        needed.append(folder)
+    if not all(os.access(x, os.W_OK) for x in needed):
+        raise PermissionError(f"{name} and its folder must be writable; got {text!r}")
     return target
 
 
@@ -30,7 +35,7 @@ def replacing(target: Path) -> Iterator[Path]:
     if target.exists() and not target.is_file():  # a pipe or a terminal cannot be replaced
         yield target
         return
-    target = target.resolve()
+    target = Path(os.path.realpath(target))
     scratch = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
     try:
         yield scratch

@@ -39,6 +39,17 @@ def test_noise_flags_apply_in_the_order_given(capsys):
     assert json.loads(out) == gkp.analyze(gkp.rectangular(1.2, 3), noise, delta=0.3).to_dict()
 
 
+def test_negative_values_need_no_equals_sign(capsys):
+    status, out, _ = run(capsys, "sweep --db 8 --rotation -1e-2:1e-2:3 -2e-2")
+    assert status == 0
+    assert [line.split()[1] for line in out.splitlines()[1:]] == ["-0.01", "0", "0.01", "-0.02"]
+
+
+def test_a_closed_output_is_no_error(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", None)
+    assert main(["channel", "--db", "10"]) == 0
+
+
 def test_a_warning_goes_beside_the_result(capsys):
     status, out, err = run(capsys, "channel --db 20 --method fourier --json")
     assert (status, json.loads(out)["method"]) == (0, "fourier")
@@ -83,6 +94,10 @@ def test_compare_prints_each_cutoff(capsys, tmp_path):
         ("sweep --db 10 --loss 0:1:5:log", "positive ends"),
         ("sweep --db 10 --loss 0.1,1.5 --csv kept.csv", "--loss: gamma"),
         ("sweep --db 10 --csv missing/a.csv", "folder that exists"),
+        ("sweep --db 10 --csv new/", "got the folder"),
+        ("sweep --db 10 --csv ~nobody-at-all/a.csv", "folder that exists"),
+        ("sweep --db 10 --csv kept.csv --csv b.csv", "given once"),
+        ("sweep --db 5,6 --loss 0:0.1:2001 --csv kept.csv --plot a.png", "at most 2000 curves"),
         ("sweep --db 10 --csv .", "got the folder"),
         ("sweep --db 10 --csv kept.csv --plot a.txt", "ending of --plot"),
         ("sweep --db 10 --workers 0", "--workers"),

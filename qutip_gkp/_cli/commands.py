@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import itertools
 import json
+import signal
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -19,6 +20,8 @@ from qutip_gkp._cli import flags
 from qutip_gkp._compare import compare_fock
 from qutip_gkp._errors import import_extra
 from qutip_gkp._files import replacing, writable_path
+from qutip_gkp._sweeps.curves import horizontal_axis
+from qutip_gkp._sweeps.grid import Grid
 from qutip_gkp._sweeps.result import Sweep
 from qutip_gkp._sweeps.run import sweep
 
@@ -56,8 +59,9 @@ def run_sweep(options: argparse.Namespace) -> None:
         for value in {min(values), max(values), *filter(np.isnan, values)}:
             flags.noise_of(**{"loss": 0.0, name: value})
     envelope = {x: _joined(getattr(options, x)) for x in ("db", "delta") if x in options.given}
-    workers = _checks.integer("--workers", options.workers, 1, _MAX_WORKERS)
-    with ProcessPoolExecutor(workers) if workers > 1 else contextlib.nullcontext() as executor:
+    if options.plot is not None:
+        horizontal_axis(Grid.checked(envelope.get("db"), envelope.get("delta"), axes, 1), None)
+    with _pool(_checks.integer("--workers", options.workers, 1, _MAX_WORKERS)) as executor:
         keywords: dict[str, Any] = {"method": options.method, "rtol": options.rtol}
         keywords |= {"executor": executor, "progress_bar": "enhanced" if options.progress else None}
         keywords |= envelope | axes
@@ -68,6 +72,17 @@ def run_sweep(options: argparse.Namespace) -> None:
     save(result.plot)
     saved = table is not None or options.plot is not None
     print(result if saved and result.relative_error.size > _MAX_PRINTED else _table(result))
+
+
+def _pool(workers: int) -> contextlib.AbstractContextManager[ProcessPoolExecutor | None]:
+    """Workers that Ctrl-C ends at once, without a traceback from each."""
+    if workers == 1:
+        return contextlib.nullcontext()
+    return ProcessPoolExecutor(workers, initializer=_end_on_interrupt)
+
+
+def _end_on_interrupt() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def _joined(parts: list[list[float]]) -> list[float]:

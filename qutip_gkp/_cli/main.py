@@ -3,9 +3,11 @@
 import argparse
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 
 from qutip_gkp._channels.routes import METHODS
 from qutip_gkp._cli import commands, flags
@@ -13,6 +15,7 @@ from qutip_gkp._errors import AccuracyWarning
 from qutip_gkp._family import VERSION
 
 _RANGES = "Values are lists such as 10,12,14, ranges START:STOP:COUNT, or START:STOP:COUNT:log."
+_NEGATIVE = re.compile(r"-[\d.][-+\d.,:eEj]*(log)?")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -44,14 +47,18 @@ def _parser() -> argparse.ArgumentParser:
     channel.add_argument("--shots", type=float, help="for --method sampling (default: 100000)")
     channel.add_argument("--seed", type=int, help="for --method sampling")
     channel.add_argument("--json", action="store_true", help="print the result as JSON")
-    sweep.add_argument("--csv", metavar="FILE", help="write the table to this file")
+    sweep.add_argument(
+        "--csv", metavar="FILE", action=flags.Once, help="write the table to this file"
+    )
     sweep.add_argument("--workers", type=int, default=1, help="processes to use (default: 1)")
     sweep.add_argument("--progress", action="store_true", help="show a progress bar")
     compare.add_argument(
         "--cutoffs", type=flags.number_list, nargs="+", required=True, help="the Fock levels to try"
     )
     for own in (sweep, compare):
-        own.add_argument("--plot", metavar="FILE", help="draw to this .png, .pdf or .svg file")
+        own.add_argument(
+            "--plot", metavar="FILE", action=flags.Once, help="draw to this .png, .pdf or .svg file"
+        )
     return parser
 
 
@@ -59,16 +66,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # A terminal or pipe in a legacy code page cannot show every symbol of a message.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    options = _parser().parse_args(arguments)
+    # argparse takes -1e-3 and -5:5:11 for flags, unless they start with a space.
+    words = sys.argv[1:] if arguments is None else arguments
+    options = _parser().parse_args([" " + x if _NEGATIVE.fullmatch(x) else x for x in words])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
         try:
             options.run(options)
-            sys.stdout.flush()
+            print(end="", flush=True)  # sys.stdout is None if it was closed
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 1
-        except (ImportError, MemoryError, OSError, TypeError, ValueError) as error:
+        except (BrokenExecutor, ImportError, MemoryError, OSError, TypeError, ValueError) as error:
             print(f"qutip-gkp: error: {error}", file=sys.stderr)
             return 2
         except KeyboardInterrupt:
