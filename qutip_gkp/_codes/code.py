@@ -280,7 +280,8 @@ class Code(Immutable):
 
 
 def _checked_dims(dims: Any, modes: int) -> tuple[int, ...]:
-    is_sequence = isinstance(dims, list | tuple | range) or np.ndim(dims) > 0
+    is_array = isinstance(dims, np.ndarray) and dims.ndim > 0
+    is_sequence = is_array or isinstance(dims, list | tuple | range)
     given = dims if is_sequence else [dims]
     if len(given) != modes:
         raise ValueError(

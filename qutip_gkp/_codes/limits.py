@@ -1,7 +1,5 @@
 """How large a code may be."""
 
-from collections.abc import Sized
-
 from qutip_gkp._errors import TooLargeError
 
 MAX_MODES = 256
@@ -20,6 +18,6 @@ def check_mode_count(name: str, modes: int) -> None:
 def check_matrix_size(name: str, matrix: object) -> None:
     """Refuse a huge phase-space matrix before it is copied or multiplied."""
     shape = getattr(matrix, "shape", None)
-    if shape is None and isinstance(matrix, Sized):
-        shape = (len(matrix),)
+    if not isinstance(shape, tuple):
+        shape = (len(matrix),) if isinstance(matrix, list | tuple) else ()
     check_mode_count(name, shape[0] // 2 if shape else 0)

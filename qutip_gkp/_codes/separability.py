@@ -24,7 +24,7 @@ _PROBES = 64
 
 
 def is_product(dual_basis: Floats, dims: tuple[int, ...], cell: Cell, gate: object) -> bool:
-    if not hasattr(gate, "_placements"):
+    if not hasattr(type(gate), "_placements"):
         raise TypeError(
             "gate must be a name or a Gaussian unitary map; for a matrix say which is meant, "
             f"GaussianUnitary(S) or code.clifford(N); got {_checks.shown(gate)}"

@@ -14,7 +14,7 @@ def affine_map(name: str, value: Any, modes: int) -> tuple[Floats, Floats]:
     size = 2 * modes
     shift = np.zeros(size)
     # Maps sit above the geometry, so they are known by what they can do.
-    if not hasattr(value, "_placements"):
+    if not hasattr(type(value), "_placements"):
         matrix = phase_space_matrix(name, value)
         if len(matrix) != size:
             raise ValueError(
