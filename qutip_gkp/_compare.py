@@ -133,7 +133,7 @@ def compare_fock(
     code = arguments.checked_code("code", code)
     checked = arguments.checked_noise(noise, code, code)
     exponents = _checks.envelope_exponents(db, delta, len(code.dims))
-    sizes = _checked_sizes(cutoffs)
+    sizes = _checked_sizes(cutoffs, max(code.dims))
     steps_of(checked.placements)
     # Compiling refuses a cutoff past the limits before any time is spent.
     compiled(checked.map, exponents, max(sizes))
@@ -151,11 +151,11 @@ def compare_fock(
     return FockComparison(np.array(sizes), deviation, norm_lost, times, series_seconds)
 
 
-def _checked_sizes(cutoffs: Any) -> Sequence[int]:
-    is_several = np.iterable(cutoffs) and not isinstance(cutoffs, str)
+def _checked_sizes(cutoffs: Any, least: int) -> Sequence[int]:
+    is_several = np.iterable(cutoffs) and not isinstance(cutoffs, str | bytes)
     given = list(itertools.islice(cutoffs, _MAX_CUTOFFS + 1)) if is_several else [cutoffs]
     if not 0 < len(given) <= _MAX_CUTOFFS:
         raise ValueError(
             f"cutoffs must hold from 1 to {_MAX_CUTOFFS} integers; got {_checks.shown(cutoffs)}"
         )
-    return [_checks.integer("cutoffs", size, 1) for size in given]
+    return [_checks.integer("cutoffs", size, least) for size in given]

@@ -132,6 +132,16 @@ def test_a_short_cutoff_warns_and_an_ordinary_call_does_not():
     assert abs(result.infidelity / exact.infidelity - 1) <= result.relative_error <= 1e-6
 
 
+def test_a_tail_counts_for_little_near_a_unitary_channel():
+    def result(cutoff):
+        kerr = gkp.Lindblad(-0.002 * qutip.num(cutoff) ** 2, [], 1)
+        return gkp.analyze(gkp.square(), gkp.Loss(0.01) @ kerr, db=8)
+
+    short, long = result(125), result(220)
+    assert gap(short.channel, long.channel) < short.relative_error * short.infidelity
+    assert short.relative_error < 1e-6
+
+
 def test_a_truncated_operator_that_reaches_its_edge_warns():
     there_and_back = gkp.Lindblad([[DRIVE, lambda t: 25 * math.cos(math.pi * t)]], [], 1)
     for noise in qutip.displace(N, 6), there_and_back, gkp.Lindblad(DRIVE, [], 12):
@@ -156,6 +166,11 @@ def test_lindblad_is_an_immutable_value():
     ("arguments", "message"),
     [
         ((None, [], 1), "at least one operator"),
+        ((qutip.spre(NUMBER) - qutip.spost(NUMBER), [], 1), "keep ρ Hermitian"),
+        (([[qutip.spre(NUMBER) + qutip.spost(NUMBER), ramp]], [], 1), "keep its trace"),
+        ((-qutip.lindblad_dissipator(A), [0.5 * A], 1), "negative rate"),
+        (([], [], 1), "at least one operator"),
+        ((NUMBER, [[]], 1), "c_ops must hold an operator"),
         ((NUMBER, [qutip.destroy(5)], 1), "same dims"),
         ((NUMBER, [], -1), "t must be"),
         ((NUMBER, [], math.nan), "t must hold finite"),
@@ -191,6 +206,8 @@ def transposition(size):
         (None, {"cutoff": 20.5}, "cutoff must be an integer"),
         (None, {"cutoff": (20, 20)}, "one per mode"),
         (None, {"cutoff": 1}, "linearly independent"),
+        (qutip.sigmax(), {}, "acts on Fock levels"),
+        (gkp.Lindblad(None, [[A, lambda t: math.nan if t > 0.6 else 0.1]], 1), {}, "finite"),
         (None, {"cutoff": 10**6}, "GiB of memory"),
         (None, {"db": 40}, "need a cutoff above"),
         (gkp.Envelope(0.3) @ gkp.Loss(0.1), {"db": math.inf}, "ideal codewords"),
@@ -202,6 +219,12 @@ def transposition(size):
 def test_refusals(noise, options, message):
     with pytest.raises(ValueError, match=message):
         channel(noise, method="fock", **options)
+
+
+@pytest.mark.parametrize("cutoffs", [b"ab", [1, 30]])
+def test_bad_cutoffs_of_a_comparison(cutoffs):
+    with pytest.raises((TypeError, ValueError), match="cutoffs must"):
+        gkp.compare_fock(CODE, db=5, cutoffs=cutoffs)
 
 
 def test_refusals_in_several_modes():

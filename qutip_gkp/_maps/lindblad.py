@@ -1,5 +1,6 @@
 """Noise given as a master equation in a truncated Fock space."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from qutip_gkp import _checks
 from qutip_gkp._maps.base import OscillatorMap
+
+_SAMPLED = 0.0, 0.382, 0.854
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -45,7 +48,8 @@ class Lindblad(OscillatorMap):
         times = _checked_times(t)
         if not isinstance(c_ops, list | tuple):
             c_ops = [] if c_ops is None else [c_ops]
-        hamiltonian = None if H is None else _checked_term("H", H, times)
+        absent = H is None or (isinstance(H, list | tuple) and not H)
+        hamiltonian = None if absent else _checked_term("H", H, times)
         jumps = tuple(_checked_term("c_ops", jump, times) for jump in c_ops)
         terms = [term for term in (hamiltonian, *jumps) if term is not None]
         if len({_cutoffs_of(term) for term in terms}) != 1:
@@ -55,6 +59,10 @@ class Lindblad(OscillatorMap):
             )
         if hamiltonian is not None and not hamiltonian.issuper:
             _check_hermitian(hamiltonian, times)
+        if any(term.issuper for term in terms):
+            _check_generator(
+                [x for x in terms if x.issuper], [x for x in jumps if not x.issuper], times
+            )
         self._set(_hamiltonian=hamiltonian, _jumps=jumps, _times=times)
 
     def _arguments(self) -> dict[str, Any]:
@@ -94,6 +102,9 @@ def _checked_times(t: ArrayLike) -> tuple[float, ...]:
 
 def _checked_term(name: str, value: Any, times: tuple[float, ...]) -> Any:
     """A copy, as a ``Qobj`` if it is constant and as a ``QobjEvo`` otherwise."""
+    # QuTiP crashes the interpreter on an empty list.
+    if isinstance(value, list | tuple) and not value:
+        raise ValueError(f"{name} must hold an operator in every list; got an empty one")
     try:
         term = qutip.QobjEvo(value, tlist=np.array(times))
         sample = term(times[0])
@@ -110,10 +121,37 @@ def _checked_term(name: str, value: Any, times: tuple[float, ...]) -> Any:
 
 
 def _check_hermitian(hamiltonian: Any, times: tuple[float, ...]) -> None:
-    for fraction in 0.0, 0.382, 0.854:
+    for fraction in _SAMPLED:
         sample = qutip.QobjEvo(hamiltonian)(times[0] + fraction * (times[-1] - times[0]))
         defect = (sample - sample.dag()).norm("max")
         if defect > 1e-10 * sample.norm("max"):
             raise ValueError(
                 f"H must be Hermitian, with decay in c_ops; got |H − H†| up to {defect:.3g}"
+            )
+
+
+def _check_generator(supers: list[Any], jumps: list[Any], times: tuple[float, ...]) -> None:
+    """Try Liouvillians on a generic pure state. Rates that vary in time may dip below zero."""
+    levels = np.arange(math.prod(_cutoffs_of(supers[0])))
+    ket = np.exp(1j * math.sqrt(2) * (levels + 1) ** 2 - 24 * levels / max(len(levels), 24))
+    ket /= np.linalg.norm(ket)
+    state = qutip.Qobj(np.outer(ket, ket.conj()), dims=supers[0].dims[0])
+    constant = all(isinstance(term, qutip.Qobj) for term in (*supers, *jumps))
+    for fraction in _SAMPLED[: 1 if constant else None]:
+        now = times[0] + fraction * (times[-1] - times[0])
+        rate = np.sum([qutip.QobjEvo(term)(now)(state).full() for term in supers], axis=0)
+        slack = 1e-7 * np.linalg.norm(rate) + 1e-14
+        if max(abs(np.trace(rate)), np.linalg.norm(rate - rate.conj().T)) > slack:
+            raise ValueError(
+                "a Liouvillian in H or c_ops must keep ρ Hermitian and keep its trace, as "
+                f"qutip.liouvillian's do; got one that does not at t = {now:g}"
+            )
+    if constant:
+        rate += sum((jump @ state @ jump.dag()).full() for jump in jumps)
+        rate -= np.outer(rate @ ket, ket.conj())
+        rate -= np.outer(ket, ket.conj() @ rate)
+        if (lowest := np.linalg.eigvalsh(rate)[0]) < -slack:
+            raise ValueError(
+                "a Liouvillian in H or c_ops must keep ρ positive; got one with a negative rate, "
+                f"about {lowest:.3g}"
             )

@@ -7,30 +7,23 @@ import numpy as np
 
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.blocks import (
-    coupled_by,
-    coupled_by_decoder,
     joined,
-    restricted,
-    submatrix,
 )
-from qutip_gkp._engines.fock.codewords import codewords, lowdin, orthonormalised, typical_cutoffs
+from qutip_gkp._engines.fock.codewords import codewords, lowdin, orthonormalised
 from qutip_gkp._engines.fock.limits import check_elements
-from qutip_gkp._engines.fock.program import Program, compiled
+from qutip_gkp._engines.fock.parts import Part, check_reach, parts_of
+from qutip_gkp._engines.fock.program import compiled
 from qutip_gkp._engines.fock.propagate import decoded_images
-from qutip_gkp._engines.fock.readout import single_modes
-from qutip_gkp._engines.fock.truncation import Budget, ket_ceiling
+from qutip_gkp._engines.fock.truncation import Budget
 from qutip_gkp._engines.fock.unitaries import Damping
 from qutip_gkp._errors import TooLargeError
-from qutip_gkp._geometry.lattice import components
 from qutip_gkp._maps.base import OscillatorMap
 from qutip_gkp._types import Complexes, Floats
 
 _FINEST = 1e-15
 _COARSEST = 1e-5
-# Below this amplitude at the largest cutoff allowed, a result is still worth having.
-_USELESS = 1e-3
-# The grid over a cell that entangles two modes grows as the square of the cutoff.
-_ENTANGLED_REACH = 100
+# Enough to find the infidelity's size, where cut amplitudes are the only error.
+_SCOUTING = 3e-4
 
 
 class FockChannel(NamedTuple):
@@ -40,16 +33,9 @@ class FockChannel(NamedTuple):
     """An absolute estimate, for each entry and for the infidelity."""
     cutoff: tuple[int, ...]
     norm_lost: float
-
-
-class _Part(NamedTuple):
-    """The modes of one factor of the channel, and the problem on them."""
-
-    modes: list[int]
-    sigma: Floats
-    dims: tuple[int, ...]
-    program: Program
-    decoder: Code
+    floor: float
+    """About the part of the error that comes from limits on the cutoff."""
+    meets_rtol: bool = False
 
 
 def fock_channel(
@@ -70,28 +56,31 @@ def fock_channel(
             f"got {len(decoder.dims)}"
         )
     check_elements("the logical channel", (math.prod(code.dims) * math.prod(decoder.dims)) ** 2)
-    parts = _factors(code, decoder, program)
+    parts = parts_of(code, decoder, program)
     for part in parts:
-        _check_reach(part)
+        check_reach(part)
     return _refined(parts, rtol, target)
 
 
-def _refined(parts: list[_Part], rtol: float, target: Complexes | None) -> FockChannel:
+def _refined(parts: list[Part], rtol: float, target: Complexes | None) -> FockChannel:
     """Tighten the truncation until the error meets a goal, which the infidelity found sets."""
     is_fixed = all(all(part.program.cutoffs) for part in parts)
     # One mode is cheap enough to aim past the goal at once; more are worth a coarse first pass.
     if any(len(part.modes) > 1 for part in parts):
         tolerance = min(max(rtol * 1e-4, _FINEST), _COARSEST) if is_fixed else _COARSEST
+        if not is_fixed and rtol < 1e-3 and all(part.stays_pure for part in parts):
+            tolerance = _SCOUTING
     else:
         tolerance = min(max(rtol * 1e-6, _FINEST), _COARSEST)
     result, finest = _assembled(parts, tolerance), _FINEST
     for _ in range(5):
-        infidelity = max(_infidelity(result.superoperator, target), result.error / 1000)
-        goal = rtol * min(infidelity, 0.1)
-        limited_by_cutoff = is_fixed and result.error > 1e4 * tolerance
+        goal = _goal(result, rtol, target)
+        limited_by_cutoff = result.floor > 0.8 * result.error or (
+            is_fixed and result.error > 1e4 * tolerance
+        )
         if result.error <= goal or tolerance <= finest or limited_by_cutoff:
             break
-        finer = max(tolerance * 0.4 * goal / result.error, finest)
+        finer = max(tolerance * 0.7 * goal / result.error, finest)
         try:
             attempt = _assembled(parts, finer)
         except TooLargeError:
@@ -101,39 +90,15 @@ def _refined(parts: list[_Part], rtol: float, target: Complexes | None) -> FockC
         result = min(attempt, result, key=lambda found: found.error)
         if stalled:
             break
-    return result
+    return result._replace(meets_rtol=result.error <= _goal(result, rtol, target))
 
 
-def _factors(code: Code, decoder: Code, program: Program) -> list[_Part]:
-    if program.reshapes:
-        return [_Part(list(range(len(program.cutoffs))), code.sigma, code.dims, program, decoder)]
-    linked = coupled_by(code.sigma) | coupled_by_decoder(decoder)
-    for step in program.operations:
-        linked[np.ix_(step.modes, step.modes)] = True
-    return [
-        _Part(
-            modes,
-            submatrix(code.sigma, modes),
-            tuple(code.dims[mode] for mode in modes),
-            program.restricted(modes),
-            restricted(decoder, modes),
-        )
-        for modes in components(linked)
-    ]
-
-
-def _check_reach(part: _Part) -> None:
-    ceiling, fixed = ket_ceiling(len(part.modes)), part.program.cutoffs
-    if single_modes(part.decoder) is None:
-        ceiling = _ENTANGLED_REACH
-    typical = typical_cutoffs(part.program.exponents, _USELESS)
-    for needed, given in zip(typical, fixed, strict=False):
-        if min(needed, given or needed) > ceiling:
-            raise TooLargeError(
-                f"these codewords need a cutoff above {needed} even for three digits, and the "
-                f"limit is {ceiling} for this code on {len(part.modes)} coupled mode(s). Try a "
-                "lower db, or method='auto' for Gaussian noise"
-            )
+def _goal(result: FockChannel, rtol: float, target: Complexes | None) -> float:
+    infidelity = _infidelity(result.superoperator, target)
+    if target is None and infidelity > 0.1:
+        # The channel may be meant as a gate, which is then near its nearest unitary.
+        infidelity = min(infidelity, _impurity(result.superoperator) / 2)
+    return rtol * min(max(infidelity, result.error / 1000) / 2, 0.1)
 
 
 def _infidelity(superoperator: Complexes, target: Complexes | None) -> float:
@@ -145,7 +110,12 @@ def _infidelity(superoperator: Complexes, target: Complexes | None) -> float:
     return float(max(1 - fidelity, 0) * dimension / (dimension + 1))
 
 
-def _assembled(parts: list[_Part], tolerance: float) -> FockChannel:
+def _impurity(superoperator: Complexes) -> float:
+    """1 − the purity of the Choi state: about twice the error rate against the nearest unitary."""
+    return max(1 - float(np.vdot(superoperator, superoperator).real) / superoperator.shape[1], 0.0)
+
+
+def _assembled(parts: list[Part], tolerance: float) -> FockChannel:
     results = [_factor_channel(part, tolerance) for part in parts]
     if len(parts) == 1:
         return results[0]
@@ -161,16 +131,19 @@ def _assembled(parts: list[_Part], tolerance: float) -> FockChannel:
         sum(result.error for result in results),
         tuple(size for _, size in sorted(zip(modes, cutoffs, strict=True))),
         min(sum(result.norm_lost for result in results), 1.0),
+        sum(result.floor for result in results),
     )
 
 
-def _factor_channel(part: _Part, tolerance: float) -> FockChannel:
-    program, ceiling, inputs = part.program, ket_ceiling(len(part.modes)), len(part.dims)
+def _factor_channel(part: Part, tolerance: float) -> FockChannel:
+    program, ceiling, inputs = part.program, part.ceiling, len(part.dims)
     fixed = program.cutoffs
     raw = codewords(part.sigma, part.dims, program.exponents, fixed[:inputs], tolerance, ceiling)
     words = orthonormalised(raw)
     sizes = [*words.kets.shape[:-1], *[1] * (len(fixed) - inputs)]
     budget = Budget(tolerance, [max(ceiling, size or 1) for size in fixed], sizes)
+    budget.amplitude = math.sqrt(words.norm_lost)
+    budget.capped = budget.amplitude if budget.amplitude > 10 * tolerance else 0.0
     images = decoded_images(words.kets, program.operations, fixed, part.decoder, budget)
     values, vectors = np.linalg.eigh(np.einsum("mmab->ba", images))
     if values[0] < 1e-14:
@@ -180,17 +153,22 @@ def _factor_channel(part: _Part, tolerance: float) -> FockChannel:
         )
     # The columns of words.kets @ change are orthonormal after the noise as well.
     change = vectors / np.sqrt(values) @ vectors.conj().T
-    error = (budget.error + budget.lost + 2 * math.sqrt(words.norm_lost) + words.rounding) / values[
-        0
-    ]
-    if any(isinstance(step, Damping) for step in program.operations):
+    growth = 1 / float(values[0])
+    if damped := any(isinstance(step, Damping) for step in program.operations):
         turn, least = lowdin(vectors * np.sqrt(values) @ vectors.conj().T @ words.to_raw)
-        change, error = change @ turn, error / max(least, 1e-16)
+        change, growth = change @ turn, growth / max(least, 1e-16)
     images = np.einsum("mnab,ai,bj->nmji", images, change, change.conj(), optimize=True)
+    superoperator = images.reshape(len(images) ** 2, -1)
+    # A tail is orthogonal to what is kept, and stays so under a trace-preserving map. It then
+    # interferes only with the share of the state that leaves the nearest unitary's path.
+    share = math.sqrt(2 * _impurity(superoperator)) + 4 * budget.amplitude
+    price = 2.0 if damped else 2 * min(share, 1)
+    error = growth * (budget.error + budget.lost + price * budget.amplitude + words.rounding)
     return FockChannel(
-        images.reshape(len(images) ** 2, -1),
+        superoperator,
         # Between qunaughts the channel is the number 1, whatever was cut.
         min(float(error), 2.0) if images.size > 1 else 0.0,
         tuple(given or size for given, size in zip(fixed, budget.largest, strict=True)),
         min(words.norm_lost + budget.lost, 1.0),
+        growth * price * budget.capped,
     )

@@ -5,11 +5,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from qutip_gkp._engines.fock.arrays import along, scaled, weights_along
 from qutip_gkp._engines.fock.hermite import cutoff_for, hermite_functions, radius, trapezoid_grid
 from qutip_gkp._engines.fock.limits import check_elements
-from qutip_gkp._engines.fock.operation import Operation, gathered
+from qutip_gkp._engines.fock.operation import (
+    Operation,
+    Transpose,
+    entrywise,
+    fitted,
+    gathered,
+    overflows,
+    sandwiched,
+)
 from qutip_gkp._engines.fock.truncation import Budget
 from qutip_gkp._types import Array, Complexes, Floats
 
@@ -35,15 +44,24 @@ def _diagonals(variance: float, values: Array, weights: Floats, budget: Budget) 
 class PhaseDiffusion(Operation):
     variance: float
 
+    covariant = True
+
+    def _kernel(self, size: int) -> Floats:
+        return np.asarray(toeplitz(_damping(self.variance, np.arange(size))), dtype=float)
+
+    def transposed(self, populations: Floats, budget: Budget) -> Transpose:
+        return entrywise(self._kernel(len(populations)), populations)
+
     def on_kets(self, kets: Complexes, budget: Budget) -> Complexes | None:
         (mode,) = self.modes
         weights = weights_along(kets, [mode])
-        diagonals = _diagonals(self.variance, np.arange(len(weights)), weights, budget)
+        diagonals = list(_diagonals(self.variance, np.arange(len(weights)), weights, budget))
+        if overflows(np.square(diagonals), kets, mode, budget):
+            return None
         return gathered((scaled(x, kets, mode) for x in diagonals), self.modes, budget)
 
     def on_operator(self, operator: Complexes, budget: Budget) -> Complexes:
-        levels = np.arange(operator.shape[self.modes[0]])
-        kernel = _damping(self.variance, levels[:, None] - levels)[..., None]
+        kernel = self._kernel(operator.shape[self.modes[0]])[..., None]
         return self.locally(lambda values: kernel * values, operator)
 
 
@@ -78,7 +96,16 @@ class MomentumDiffusion(Operation):
         back = back[: budget.ceilings[self.modes[0]] * 5 // 4]
 
         def kicked(values: Array) -> Array:
-            values = kernel * along(there, along(there, values, 0), 1)
-            return along(back, along(back, values, 0), 1)
+            return sandwiched(back, kernel * sandwiched(there, values))
 
         return self.trimmed_operator(self.locally(kicked, operator), budget)
+
+    def transposed(self, populations: Floats, budget: Budget) -> Transpose:
+        grid, there, back = self._bases(len(populations))
+        kernel = _damping(self.variance, grid[:, None] - grid)[..., None]
+
+        def pull(matrices: Array) -> Array:
+            size = min(len(matrices), len(back))
+            return sandwiched(there.T, kernel * sandwiched(back[:size].T, fitted(matrices, size)))
+
+        return Transpose(pull)

@@ -7,21 +7,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import qutip
 import scipy
 
 from qutip_gkp._engines.fock.arrays import resized
 from qutip_gkp._engines.fock.given import matrix_of
 from qutip_gkp._engines.fock.limits import MAX_OPERATIONS, check_elements, check_operations
-from qutip_gkp._engines.fock.operation import Operation
-from qutip_gkp._engines.fock.truncation import Budget, adds_photons, edge_norm
+from qutip_gkp._engines.fock.operation import Operation, Transpose, fitted
+from qutip_gkp._engines.fock.truncation import Budget, adds_photons
 from qutip_gkp._errors import TooLargeError
-from qutip_gkp._types import Array, Complexes
+from qutip_gkp._types import Array, Complexes, Floats
 
 Rate = Callable[[float, Array], Array]
 
 # A time-dependent generator is sampled in at least this many steps, so that pulses are seen.
 _FEWEST_STEPS = 64
 _STAGES = 12
+_FINEST_READOUT = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +38,18 @@ class Evolution(Operation):
     def _terms(self) -> list[Any]:
         return [term for term in (self.hamiltonian, *self.jumps) if term is not None]
 
+    @property
+    def branches(self) -> bool:
+        return bool(self.jumps or self.hamiltonian is None or self.hamiltonian.issuper)
+
+    @property
+    def _feels_edge(self) -> bool:
+        return not all(term.isconstant for term in self._terms) or any(
+            adds_photons(matrix_of(x(0.0)), self.cutoffs * (1 + x.issuper)) for x in self._terms
+        )
+
     def on_kets(self, kets: Complexes, budget: Budget) -> Complexes | None:
-        if self.jumps or self.hamiltonian is None or self.hamiltonian.issuper:
+        if self.branches:
             return None
         own = range(len(self.modes))
         start = np.moveaxis(resized(kets, self.modes, self.cutoffs), self.modes, own)
@@ -50,52 +62,70 @@ class Evolution(Operation):
         others = operator.size / math.prod(operator.shape[axis] for axis in axes)
         check_elements("integrating the master equation", 4 * size * size * others)
         start = np.moveaxis(resized(operator, axes, self.cutoffs * 2), axes, own)
+        end = np.moveaxis(self._solved(self._rate(_action), start, own, budget), own, axes)
+        return self.trimmed_operator(end, budget)
+
+    def transposed(self, populations: Floats, budget: Budget) -> Transpose:
+        """The transposed generator, from the last time back to the first."""
+        times = [-t for t in reversed(self.times)]
+        rate = self._rate(lambda term: _action(term, transposed=True))
+
+        def pull(matrices: Array) -> Array:
+            # A readout fills the top levels: it is the state that must stay clear of them.
+            own = Budget(max(budget.tolerance, _FINEST_READOUT), [], [])
+            start = fitted(matrices, self.cutoffs[0])
+            end = self._solved(lambda t, x: rate(-t, x), start, range(0), own, times)
+            budget.error += own.error
+            return end
+
+        return Transpose(pull)
+
+    def _rate(self, action: Callable[[Any], Rate]) -> Rate:
+        size = math.prod(self.cutoffs)
         jumps = [jump for jump in self.jumps if not jump.issuper]
-        supers = [_action(term) for term in self._terms if term.issuper]
+        supers = [action(term) for term in self._terms if term.issuper]
         drift = [-0.5 * jump.dag() @ jump for jump in jumps]
         if self.hamiltonian is not None and not self.hamiltonian.issuper:
             drift.append(-1j * self.hamiltonian)
         sides = [
-            (_action(x), _action(x.conj())) for x in ([sum(drift[1:], drift[0])] if drift else [])
+            (action(x), action(x.conj())) for x in ([sum(drift[1:], drift[0])] if drift else [])
         ]
-        pairs = [(_action(jump), _action(jump.conj())) for jump in jumps]
+        pairs = [(action(jump), action(jump.conj())) for jump in jumps]
 
         def rate(t: float, values: Array) -> Array:
             rho = values.reshape(size, size, -1)
             flipped = np.ascontiguousarray(rho.swapaxes(0, 1))
             direct = [left(t, rho) for left, _ in sides]
             direct += [left(t, right(t, flipped).swapaxes(0, 1)) for left, right in pairs]
-            turned = [action(t, flipped) for action in (*(right for _, right in sides), *supers)]
+            turned = [act(t, flipped) for act in (*(right for _, right in sides), *supers)]
             parts = direct + [x.swapaxes(0, 1) for x in turned]
             for part in parts[1:]:
                 parts[0] += part
             return parts[0]
 
-        end = np.moveaxis(self._solved(rate, start, own, budget), own, axes)
-        return self.trimmed_operator(end, budget)
+        return rate
 
-    def _solved(self, rate: Rate, start: Array, axes: range, budget: Budget) -> Complexes:
+    def _solved(
+        self, rate: Rate, start: Array, axes: range, budget: Budget, times: Sequence[float] = ()
+    ) -> Complexes:
         terms, stiffness = self._terms, self._stiffness()
         cost = _STAGES * (300.0 * start.size + 1e6) * (1 + len(terms))
         check_operations("integrating the master equation", cost * stiffness / 3)
         if self.times[-1] == self.times[0]:
             return start
-        local, feels_edge = max(budget.tolerance / 100, 3e-16), True
+        local = max(budget.tolerance / 100, 3e-16)
         if all(term.isconstant for term in terms):
             count = math.ceil(stiffness / 3) + 1
             steps = _taylor_steps(
                 rate, start, (self.times[-1] - self.times[0]) / count, count, local
             )
-            feels_edge = any(
-                adds_photons(matrix_of(x(0.0)), self.cutoffs * (1 + x.issuper)) for x in terms
-            )
         else:
-            steps = _adaptive_steps(rate, start, self.times, MAX_OPERATIONS / cost, local)
-        edge = edge_norm(start, axes)
+            steps = _adaptive_steps(rate, start, times or self.times, MAX_OPERATIONS / cost, local)
+        edge = budget.edge(start, axes)
         for state in steps:
-            edge = max(edge, edge_norm(state, axes))
+            edge = max(edge, budget.edge(state, axes))
             budget.error += 2 * local
-        budget.error += 2 * edge * feels_edge
+        budget.amplitude += edge * self._feels_edge
         return state
 
     def _stiffness(self) -> float:
@@ -151,12 +181,26 @@ def _adaptive_steps(
             yield state.reshape(start.shape)
 
 
-def _action(term: Any) -> Rate:
+def _action(term: Any, *, transposed: bool = False) -> Rate:
     """A QobjEvo as a function of time and of an array, on whose leading axes it acts."""
-    fixed = matrix_of(term(0.0)) if term.isconstant else None
+
+    def matrix(operator: Any) -> Any:
+        return matrix_of(operator).T if transposed else matrix_of(operator)
+
+    # Summing the images of fixed matrices is far cheaper than building a Qobj at every time.
+    listed = [x if isinstance(x, list) else [x, lambda t: 1.0] for x in term.to_list()]
+    is_sum = all(isinstance(operator, qutip.Qobj) for operator, _ in listed)
+    parts = [(matrix(operator), factor) for operator, factor in listed if is_sum]
+    if term.isconstant:
+        parts = [(matrix(term(0.0)), lambda t: 1.0)]
 
     def applied(t: float, values: Array) -> Array:
-        matrix = matrix_of(term(t)) if fixed is None else fixed
-        return np.asarray(matrix @ values.reshape(term.shape[1], -1)).reshape(values.shape)
+        flat = values.reshape(term.shape[1], -1)
+        images = [] if parts else [matrix(term(t)) @ flat]
+        for fixed, factor in parts:
+            if not abs(weight := factor(t)) < 1e50:
+                raise ValueError(f"H and c_ops must stay finite; got {weight} at t = {t:g}")
+            images.append(fixed @ flat if weight == 1 else weight * (fixed @ flat))
+        return np.asarray(sum(images[1:], images[0])).reshape(values.shape)
 
     return applied

@@ -36,12 +36,27 @@ def gaussian_operations(
     if matrix.shape == noise.shape:
         for group in components(coupled_by(matrix) | coupled_by(noise)):
             own = [modes[index] for index in group]
-            yield from _merged(
-                _channel(submatrix(matrix, group), submatrix(noise, group), own), own
-            )
+            parts = submatrix(matrix, group), submatrix(noise, group)
+            yield from _local_last(*parts, own) or _merged(_channel(*parts, own), own)
     else:
         yield from _merged(_channel(matrix, noise, modes), modes)
     yield from displacement_operations(shift, modes[:n])
+
+
+def _local_last(matrix: Floats, noise: Floats, modes: Sequence[int]) -> list[Operation]:
+    """A unitary and then one-mode channels, which keep kets few; empty if there is no such form."""
+    n = len(modes)
+    twist = matrix @ omega(n) @ matrix.T
+    etas = twist.diagonal(n)
+    others = np.abs([twist, noise]) * (1 - np.tile(np.eye(n), (2, 2)))
+    if n == 1 or etas.min() < 0.01 or others.max() > _ROUNDING * np.abs(matrix).max() ** 2:
+        return []
+    steps = list(symplectic_operations(matrix / np.sqrt(np.tile(etas, 2))[:, None], modes))
+    for index, (mode, eta) in enumerate(zip(modes, etas, strict=True)):
+        steps += _merged(
+            _one_mode(math.sqrt(eta) * np.eye(2), submatrix(noise, [index]), mode), [mode]
+        )
+    return steps
 
 
 def _merged(stages: Iterator[Stage], modes: Sequence[int]) -> Iterator[Operation]:

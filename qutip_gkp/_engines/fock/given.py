@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,10 @@ import qutip
 
 from qutip_gkp._engines.fock.arrays import adjoint, resized, weights_along
 from qutip_gkp._engines.fock.limits import check_elements
-from qutip_gkp._engines.fock.operation import Operation, gathered
-from qutip_gkp._engines.fock.truncation import Budget, adds_photons, edge_norm
+from qutip_gkp._engines.fock.operation import Operation, Transpose, fitted, gathered
+from qutip_gkp._engines.fock.truncation import Budget, adds_photons
 from qutip_gkp._maps.base import FockMap
-from qutip_gkp._types import Array, Complexes
+from qutip_gkp._types import Array, Complexes, Floats
 
 # Wide enough for a propagator from a solver's default tolerances. Less than this counts as error.
 _SLACK = 1e-4
@@ -26,8 +26,8 @@ class Given(Operation):
 
     def _checked(self, before: Array, after: Array, change: float, budget: Budget) -> None:
         """Count the effects of the cutoff, and refuse a change of trace that is not one."""
-        edge = max(edge_norm(before, self.modes), edge_norm(after, self.modes))
-        budget.error += 2 * edge * self.feels_edge
+        edge = max(budget.edge(before, self.modes), budget.edge(after, self.modes))
+        budget.amplitude += edge * self.feels_edge
         upper = sum(
             weights_along(values, [mode])[cutoff // 2 :].sum()
             for values in (before, after)
@@ -44,6 +44,20 @@ class Given(Operation):
 @dataclass(frozen=True, eq=False)
 class KrausList(Given):
     matrices: Sequence[Any]
+
+    @property
+    def branches(self) -> bool:
+        return len(self.matrices) > 1
+
+    def transposed(self, populations: Floats, budget: Budget) -> Transpose:
+        def pull(matrices: Array) -> Array:
+            matrices = fitted(matrices, self.cutoffs[0])
+            total = np.zeros_like(matrices)
+            for x in self.matrices:
+                total += self._left(x.T.conj(), self._left(x.T, matrices).swapaxes(0, 1))
+            return total.swapaxes(0, 1)
+
+        return Transpose(pull)
 
     def _left(self, matrix: Any, values: Array) -> Complexes:
         own = range(len(self.modes))
@@ -83,6 +97,10 @@ class Superoperator(Given):
         result = self.locally(self._stacked, operator)
         self._checked(operator, result, (trace(result) - trace(operator)).real, budget)
         return self.trimmed_operator(result, budget)
+
+    def transposed(self, populations: Floats, budget: Budget) -> Transpose:
+        turned = replace(self, matrix=self.matrix.T)
+        return Transpose(lambda matrices: turned._stacked(fitted(matrices, self.cutoffs[0])))
 
     def check_positive(self) -> None:
         """Test the Choi matrix on a few generic inputs: the whole one has cutoff⁴ entries."""

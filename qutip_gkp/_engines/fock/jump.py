@@ -66,7 +66,7 @@ class Jump(Operation):
 
     def on_operator(self, operator: Complexes, budget: Budget) -> Complexes:
         time = -math.log1p(-self.gamma) / self.gamma if self.gamma else 1.0
-        spare, before = self._first_spare(operator), budget.error
+        spare, before = self._first_spare(operator), (budget.error, budget.amplitude)
         while True:
             cutoffs = self._padded(operator, spare)
             jumps = [qutip.QobjEvo(self._operator(cutoffs))]
@@ -75,7 +75,7 @@ class Jump(Operation):
             reached = edge_norm(resized(result, self.modes, cutoffs), self.modes)
             if reached <= max(budget.tolerance, 1e-14) or max(cutoffs) > max(budget.ceilings):
                 return result
-            spare, budget.error = 2 * spare, before
+            spare, (budget.error, budget.amplitude) = 2 * spare, before
 
 
 def _exponential(generator: Any, state: Complexes) -> Complexes:

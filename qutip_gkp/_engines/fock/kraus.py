@@ -10,9 +10,11 @@ import numpy as np
 from qutip_gkp._engines.fock.arrays import product, scaled, weights_along
 from qutip_gkp._engines.fock.hermite import cutoff_for, hermite_functions, radius, trapezoid_grid
 from qutip_gkp._engines.fock.limits import check_elements, check_operations
-from qutip_gkp._engines.fock.operation import Operation, gathered
+from qutip_gkp._engines.fock.operation import Operation, Transpose, fitted, gathered, overflows
 from qutip_gkp._engines.fock.truncation import Budget
 from qutip_gkp._types import Array, Complexes, Floats
+
+_ROWS = 8
 
 
 class Term(NamedTuple):
@@ -25,6 +27,8 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ladder(Operation):
+    covariant = True
+
     def terms(self, weights: Floats, budget: Budget) -> tuple[list[Term], int]:
         """The terms that matter to levels with these weights, and the output cutoff."""
         raise NotImplementedError
@@ -34,14 +38,19 @@ class Ladder(Operation):
         terms, size = self.terms(weights_along(kets, [mode]), budget)
         moved = np.moveaxis(kets, mode, 0)
         check_elements("the amplified state", size * moved[0].size)
+        probabilities = np.zeros((len(terms), len(moved)))
+        for row, term in zip(probabilities, terms, strict=True):
+            row[term.source] = term.amplitudes**2
+        if overflows(probabilities, kets, mode, budget):
+            return None
 
-        def branches() -> Iterator[Array]:
+        def images() -> Iterator[Array]:
             for source, target, amplitudes in terms:
                 branch = np.zeros((size, *moved.shape[1:]), dtype=complex)
                 branch[target] = scaled(amplitudes, moved[source], 0)
                 yield np.moveaxis(branch, 0, mode)
 
-        return gathered(branches(), self.modes, budget)
+        return gathered(images(), self.modes, budget)
 
     def on_operator(self, operator: Complexes, budget: Budget) -> Complexes:
         # Row and column norms bound the trace norm that each level holds.
@@ -58,6 +67,32 @@ class Ladder(Operation):
             return result
 
         return self.trimmed_operator(self.locally(summed, operator), budget)
+
+    def transposed(self, populations: Floats, budget: Budget) -> Transpose:
+        terms, size = self.terms(populations, budget)
+        check_elements("the amplified state", 4 * size * size)
+        after, levels = np.zeros(size), len(populations)
+        for source, target, amplitudes in terms:
+            after[target] += amplitudes**2 * populations[source]
+
+        def pull(matrices: Array) -> Array:
+            check_operations("loss or gain", 100.0 * len(terms) * matrices.size)
+            count = matrices.shape[-1]
+            parts = np.ascontiguousarray(fitted(matrices, size)).view(float)
+            result = np.zeros((levels, levels, 2 * count))
+            spread = [
+                np.repeat(term.amplitudes, 2 * count).reshape(-1, 2 * count) for term in terms
+            ]
+            # A few rows at a time stay in the cache through all of the terms.
+            for low in range(0, levels, _ROWS):
+                for (source, target, amplitudes), columns in zip(terms, spread, strict=True):
+                    rows = slice(*(max(x - (source.start or 0), 0) for x in (low, low + _ROWS)))
+                    block = parts[target, target][rows] * columns
+                    block *= amplitudes[rows, None, None]
+                    result[source, source][rows] += block
+            return result.view(complex)
+
+        return Transpose(pull, after)
 
 
 def _distributions(ratios: Floats) -> Floats:

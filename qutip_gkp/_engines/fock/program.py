@@ -12,7 +12,7 @@ from qutip_gkp._engines.fock.evolution import Evolution
 from qutip_gkp._engines.fock.gaussian import gaussian_operations
 from qutip_gkp._engines.fock.given import KrausList, given_operation, matrix_of
 from qutip_gkp._engines.fock.limits import MAX_CUTOFF, check_elements, checked_cutoffs
-from qutip_gkp._engines.fock.operation import Operation, squared
+from qutip_gkp._engines.fock.operation import Operation, Transpose, squared
 from qutip_gkp._engines.fock.truncation import Budget, adds_photons
 from qutip_gkp._engines.fock.unitaries import Damping
 from qutip_gkp._errors import TooLargeError
@@ -28,6 +28,16 @@ class Cut(Operation):
     """The truncation to a fixed cutoff that follows each elementary map."""
 
     cutoff: int
+
+    covariant = True
+
+    @property
+    def branches(self) -> bool:
+        return False
+
+    def transposed(self, populations: Floats, budget: Budget) -> Transpose:
+        kept = budget.cut(np.sqrt(populations), [0], [self.cutoff])
+        return Transpose(lambda matrices: matrices, populations[: len(kept)])
 
     def on_kets(self, kets: Complexes, budget: Budget) -> Complexes:
         return budget.cut(kets, self.modes, [self.cutoff])

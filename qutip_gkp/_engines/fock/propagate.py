@@ -8,15 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from qutip_gkp._codes.code import Code
+from qutip_gkp._engines.fock.arrays import weights_along
 from qutip_gkp._engines.fock.given import trace
+from qutip_gkp._engines.fock.heisenberg import read_through, split
 from qutip_gkp._engines.fock.limits import check_elements, check_operations
 from qutip_gkp._engines.fock.operation import Operation
 from qutip_gkp._engines.fock.readout import trace_kets, trace_operator
-from qutip_gkp._engines.fock.truncation import Budget, operator_ceiling
-from qutip_gkp._engines.fock.unitaries import Damping
+from qutip_gkp._engines.fock.truncation import USELESS, Budget, operator_ceiling
+from qutip_gkp._engines.fock.unitaries import Damping, Passive
+from qutip_gkp._errors import TooLargeError
 from qutip_gkp._types import Array, Complexes
 
 _ROUNDING = 3e-16
+_SLOW = 2e10
 
 
 def decoded_images(
@@ -30,15 +34,25 @@ def decoded_images(
     width, outputs = len(fixed), len(decoder.dims)
     kets = words.reshape(*words.shape[:-1], *[1] * (width + 1 - words.ndim), -1, 1)
     kets = budget.trimmed(kets, range(width))
-    for done, step in enumerate(operations):
+    gram = _gram(kets)
+    forward, trailing = split(operations, width, decoder)
+    for done, step in enumerate(forward):
         attempt = replace(budget)
         after = step.on_kets(kets, attempt)
         if after is None:
-            return _one_by_one(kets, operations[done:], fixed, decoder, budget)
-        budget.error = attempt.error
-        _count(step, _gram(kets) - _gram(after), after.shape[:width], budget)
-        kets = after
+            return _one_by_one(kets, [*forward[done:], *trailing], fixed, decoder, budget)
+        vars(budget).update(vars(attempt))
+        is_rotation = isinstance(step, Passive) and len(step.modes) == 1
+        earlier, gram, kets = gram, gram if is_rotation else _gram(after), after
+        _count(step, earlier - gram, kets.shape[:width], budget)
     budget.error += budget.tolerance
+    if trailing:
+        images = read_through(kets, trailing, decoder, budget)
+        # The trace of each word's image shows any loss, whichever step caused it.
+        if not any(isinstance(step, Damping) for step in trailing):
+            budget.lost += float(np.abs(np.einsum("mmab->ba", images) - gram).max())
+        budget.error += _ROUNDING * math.sqrt(max(budget.largest)) * len(trailing)
+        return images
     # Modes past the outputs were emptied when the noise discarded them.
     return trace_kets(decoder, kets[_outputs(outputs, width)], budget.tolerance)
 
@@ -49,7 +63,10 @@ def _outputs(outputs: int, width: int) -> tuple[slice | int, ...]:
 
 def _gram(kets: Array) -> Complexes:
     columns = np.moveaxis(kets, -2, 0).reshape(kets.shape[-2], -1)
-    return np.asarray(columns.conj() @ columns.T)
+    if len(columns) > 8:
+        return np.asarray(columns.conj() @ columns.T)
+    columns = np.ascontiguousarray(columns)
+    return np.array([[np.vdot(bra, ket) for ket in columns] for bra in columns])
 
 
 def _count(step: Operation, fall: Array | complex, cutoffs: Sequence[int], budget: Budget) -> None:
@@ -72,7 +89,10 @@ def _one_by_one(
     size = math.prod(cutoffs)
     check_elements("the density matrix", size**2)
     each = size**2 * (8.0 * kets.shape[-1] + 1000 * len(operations) + dimension**2)
-    check_operations("following every pair of codewords", words * (words + 1) / 2 * each)
+    work = words * (words + 1) / 2 * each
+    check_operations("following every pair of codewords", work)
+    if width > 1 and work > _SLOW:
+        _refuse_useless(kets, operations, budget)
     columns = np.moveaxis(kets, -2, 0).reshape(words, size, -1)
     result = np.empty((dimension, dimension, words, words), dtype=complex)
     start = replace(budget)
@@ -86,6 +106,24 @@ def _one_by_one(
         operator = operator[_outputs(len(decoder.dims), width) * 2]
         result[:, :, a, b] = trace_operator(decoder, operator, own.tolerance)
         result[:, :, b, a] = result[:, :, a, b].conj().T
-        budget.error = max(budget.error, own.error + own.tolerance)
+        # The norm of an operator's tail is no amplitude, so it counts in full.
+        spent = own.error + own.tolerance + 2 * (own.amplitude - start.amplitude)
+        budget.error, budget.capped = max(budget.error, spent), max(budget.capped, own.capped)
         budget.lost = max(budget.lost, own.lost)
     return result
+
+
+def _refuse_useless(kets: Complexes, operations: Sequence[Operation], budget: Budget) -> None:
+    """Take the heaviest ket through the steps that keep it pure, to see what the limits cut."""
+    weights, trial = weights_along(kets, [kets.ndim - 1]), replace(budget)
+    probe: Complexes | None = kets[..., [weights.argmax()]]
+    for step in operations:
+        if probe is not None and not step.branches and trial.capped <= USELESS:
+            probe = step.on_kets(probe, trial)
+    if trial.capped > USELESS:
+        raise TooLargeError(
+            f"this noise needs density matrices of {kets.ndim - 2} coupled modes, and a cutoff of "
+            f"{max(budget.ceilings)} would take long and leave an error of "
+            f"{min(2 * trial.capped, 1):.0e} or more. Try a lower db, one-mode noise after the "
+            "gate with a tensor-product decoder, or method='auto' for Gaussian noise and dephasing"
+        )

@@ -1,6 +1,7 @@
 """tr_S of Fock states, for a decoder on any number of modes."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from qutip_gkp._engines.fock import pair, planar
 from qutip_gkp._engines.fock.arrays import smallest_cutoff, tail_norms
 from qutip_gkp._engines.fock.blocks import coupled_by_decoder, restricted
 from qutip_gkp._engines.fock.limits import check_elements, check_operations
+from qutip_gkp._engines.fock.two_modes import read_two_modes
 from qutip_gkp._engines.fock.zak import pieces
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._geometry.lattice import components
@@ -36,14 +38,29 @@ def trace_kets(code: Code, kets: Array, tolerance: float, *, modular: bool = Fal
         return pair.trace_kets(code, kets, None, tolerance, modular)
     if len(factors) == 1:
         return planar.trace_kets(code, kets, modular)
+    return read_kets(kets, matrices_of(factors, kets.shape[:-2], modular), tolerance)
+
+
+def matrices_of(factors: Sequence[Code], cutoffs: Sequence[int], modular: bool) -> list[Complexes]:
+    """The readout matrices of each mode. Equal codes share the work."""
+    pairs = list(zip(factors, cutoffs, strict=True))
+    largest = {code: max(size for other, size in pairs if other == code) for code in factors}
+    whole = {code: planar.readout_matrices(code, size, modular) for code, size in largest.items()}
+    return [whole[code][..., :size, :size] for code, size in pairs]
+
+
+def read_kets(kets: Array, matrices: Sequence[Complexes], tolerance: float) -> Complexes:
+    """As `trace_kets`, given the matrices [μ, ν, m, n] that read out each of several modes."""
     *cutoffs, words, branches = kets.shape
+    dims = [len(stack) for stack in matrices]
     # Half of the modes act on the kets and half on the bras, so that few copies are held.
-    middle = len(factors) // 2
-    sizes = math.prod(code.dims[:middle]), math.prod(code.dims[middle:])
+    middle = len(dims) // 2
+    sizes = math.prod(dims[:middle]), math.prod(dims[middle:])
     copies = max(sizes) ** 2
     check_elements("decoding this state", copies * kets.size / branches)
     check_operations("decoding this state", 8.0 * copies * kets.size * (sum(cutoffs) + copies))
-    matrices = [planar.readout_matrices(*x, modular) for x in zip(factors, cutoffs, strict=True)]
+    if len(dims) == 2:
+        return read_two_modes(kets, matrices[0], matrices[1], tolerance / 100)
     result = np.zeros((sizes[0] ** 2 * words, sizes[1] ** 2 * words), dtype=complex)
     for part in pieces(branches, copies * kets.size / branches):
         left = _spread(kets[..., part], {m: matrices[m].mT for m in range(middle)})

@@ -11,15 +11,17 @@ from qutip_gkp._engines.fock.arrays import resized, smallest_cutoff, tail_norms,
 from qutip_gkp._engines.fock.limits import MAX_CUTOFF
 from qutip_gkp._types import Array, Complexes
 
+USELESS = 1e-3
+"""Below this amplitude at the largest cutoff allowed, a result is still worth having."""
 # A qunaught on the hexagonal lattice occupies every sixth level only.
 _EDGE_LEVELS = 6
 _KET_ELEMENTS = 1 << 19
 _OPERATOR_ELEMENTS = 1 << 25
 
 
-def ket_ceiling(modes: int) -> int:
-    """The largest cutoff that the engine picks for kets of that many modes."""
-    return min(MAX_CUTOFF, int(_KET_ELEMENTS ** (1 / modes)))
+def ket_ceiling(modes: int, *, quick: bool = False) -> int:
+    """The largest cutoff that the engine picks for kets; ``quick`` if no step is costly."""
+    return min(MAX_CUTOFF, int((_KET_ELEMENTS * (4 if quick else 1)) ** (1 / modes)))
 
 
 def operator_ceiling(modes: int) -> int:
@@ -47,6 +49,10 @@ class Budget:
     ceilings: list[int]
     largest: list[int]
     error: float = 0.0
+    amplitude: float = 0.0
+    """The sum of the norms of the tails that were cut, or treated wrongly. Each can cost twice."""
+    capped: float = 0.0
+    """The part of that which no finer tolerance would remove."""
     lost: float = 0.0
     """The trace lost, apart from what envelopes take."""
 
@@ -54,16 +60,22 @@ class Budget:
         for mode in modes:
             tails = tail_norms(weights_along(values, [mode]))
             size = smallest_cutoff(tails, self.tolerance * min(tails[0], 1))
-            size = min(size, self.ceilings[mode])
-            self.error += 2 * float(tails[size])
+            if size > self.ceilings[mode]:
+                size = self.ceilings[mode]
+                self.capped += float(tails[size])
+            self.amplitude += float(tails[size])
             self.largest[mode] = max(self.largest[mode], size)
             values = resized(values, [mode], [size])
         return values
+
+    def edge(self, values: Array, axes: Sequence[int]) -> float:
+        return edge_norm(values, axes)
 
     def cut(self, values: Array, axes: Sequence[int], sizes: Sequence[int]) -> Complexes:
         """``values`` with at most these sizes."""
         for axis, size in zip(axes, sizes, strict=True):
             if size < values.shape[axis]:
-                self.error += 2 * float(np.sqrt(weights_along(values, [axis])[size:].sum()))
+                tail = float(np.sqrt(weights_along(values, [axis])[size:].sum()))
+                self.amplitude, self.capped = self.amplitude + tail, self.capped + tail
                 values = resized(values, [axis], [size])
         return values

@@ -18,16 +18,24 @@ from qutip_gkp._engines.fock.arrays import (
 from qutip_gkp._engines.fock.blocks import coupled_by, submatrix
 from qutip_gkp._engines.fock.hermite import cutoff_for, hermite_functions, radius, trapezoid_grid
 from qutip_gkp._engines.fock.limits import check_elements
-from qutip_gkp._engines.fock.operation import Linear, Operation
+from qutip_gkp._engines.fock.operation import (
+    Linear,
+    Operation,
+    Transpose,
+    entrywise,
+    fitted,
+    sandwiched,
+)
 from qutip_gkp._engines.fock.passive import (
     apply_passive,
     as_complex,
     as_symplectic,
     unitary_with_columns,
 )
+from qutip_gkp._engines.fock.shear import Shear, shear_of
 from qutip_gkp._engines.fock.truncation import Budget
 from qutip_gkp._geometry.lattice import components
-from qutip_gkp._types import Complexes, Floats
+from qutip_gkp._types import Array, Complexes, Floats
 
 _UNSQUEEZED = 4e-15
 
@@ -37,6 +45,12 @@ class Damping(Linear):
     """exp(−exponent n̂)."""
 
     exponent: float
+
+    covariant = True
+
+    def transposed(self, populations: Floats, budget: Budget) -> Transpose:
+        factors = self.apply(np.ones(len(populations), dtype=complex), budget)
+        return entrywise(np.outer(factors, factors), populations)
 
     def apply(self, values: Complexes, budget: Budget) -> Complexes:
         (mode,) = self.modes
@@ -48,12 +62,24 @@ class Damping(Linear):
 class Passive(Linear):
     unitary: Complexes
 
+    covariant = True
+
+    def transposed(self, populations: Floats, budget: Budget) -> Transpose:
+        phases = apply_passive(self.unitary, np.ones(len(populations), dtype=complex), [0], 0)
+        return entrywise(np.outer(phases, phases.conj()), populations)
+
+    def on_kets(self, kets: Complexes, budget: Budget) -> Complexes:
+        if len(self.modes) == 1:
+            return apply_passive(self.unitary, kets, self.modes, 0)
+        return super().on_kets(kets, budget)
+
     def apply(self, values: Complexes, budget: Budget) -> Complexes:
         tails = tail_norms(weights_by_total(values, self.modes))
         total = smallest_cutoff(tails, budget.tolerance * min(tails[0], 1))
-        if len(self.modes) > 1:
-            total = min(total, 3 * max(budget.ceilings) // 2)
-            budget.error += 2 * float(tails[total])
+        if total > 3 * max(budget.ceilings) // 2:
+            total = 3 * max(budget.ceilings) // 2
+            budget.capped += float(tails[total])
+        budget.amplitude += float(tails[total])
         return apply_passive(self.unitary, values, self.modes, total)
 
 
@@ -64,15 +90,27 @@ class Stretch(Linear):
     scale: float
     shift: float
 
+    def _matrix(self, size: int) -> Floats:
+        return _stretch_matrix(self.scale, self.shift, -(-size // 16) * 16)[:, :size]
+
+    def transposed(self, populations: Floats, budget: Budget) -> Transpose:
+        matrix = self._matrix(len(populations))
+
+        def pull(matrices: Array) -> Array:
+            size = min(len(matrices), len(matrix))
+            return sandwiched(matrix[:size].T, fitted(matrices, size))
+
+        return Transpose(pull)
+
     def apply(self, values: Complexes, budget: Budget) -> Complexes:
         (mode,) = self.modes
         size = values.shape[mode]
-        matrix = _stretch_matrix(self.scale, self.shift, -(-size // 16) * 16)[:, :size]
+        matrix = self._matrix(size)
         # Most rows can be ruled out before they are computed.
         bounds = np.abs(matrix) @ np.sqrt(weights_along(values, [mode]))
         tails = tail_norms(bounds**2)
         rows = smallest_cutoff(tails, budget.tolerance / 4 * min(tails[0], 1))
-        budget.error += 2 * float(tails[rows])
+        budget.amplitude += float(tails[rows])
         check_elements("the squeezed or displaced state", rows * values.size / size)
         return along(matrix[:rows], values, mode)
 
@@ -95,9 +133,15 @@ def _passive(unitary: Complexes, modes: Sequence[int]) -> Iterator[Operation]:
 
 
 def symplectic_operations(matrix: Floats, modes: Sequence[int]) -> Iterator[Operation]:
-    """A Gaussian unitary as passive, squeezing, passive (the Bloch-Messiah form)."""
+    """A Gaussian unitary as passive, squeezing, passive (Bloch-Messiah), or by a `Shear`."""
     for group in components(coupled_by(matrix)):
         n, own = len(group), [modes[index] for index in group]
+        if n == 2 and (form := shear_of(submatrix(matrix, group))):
+            turn, strength, rest = form
+            yield from _passive(turn, own)
+            yield Shear(tuple(own), strength)
+            yield from symplectic_operations(rest, own)
+            continue
         left, values, right = np.linalg.svd(submatrix(matrix, group))
         squeezed = int((values[:n] > 1 + _UNSQUEEZED).sum())
         after = np.eye(n, dtype=complex)

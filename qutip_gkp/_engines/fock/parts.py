@@ -1,0 +1,85 @@
+"""A channel as independent groups of modes, and how far Fock space reaches for each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qutip_gkp._codes.code import Code
+from qutip_gkp._engines.fock.blocks import (
+    coupled_by,
+    coupled_by_decoder,
+    restricted,
+    submatrix,
+)
+from qutip_gkp._engines.fock.codewords import typical_cutoffs
+from qutip_gkp._engines.fock.heisenberg import split
+from qutip_gkp._engines.fock.program import Program
+from qutip_gkp._engines.fock.readout import single_modes
+from qutip_gkp._engines.fock.truncation import USELESS, ket_ceiling
+from qutip_gkp._engines.fock.unitaries import Passive
+from qutip_gkp._errors import TooLargeError
+from qutip_gkp._geometry.lattice import components
+from qutip_gkp._types import Floats
+
+# The grid over a cell that entangles two modes grows as the square of the cutoff.
+_ENTANGLED_REACH = 100
+
+
+class Part(NamedTuple):
+    """The modes of one factor of the channel, and the problem on them."""
+
+    modes: list[int]
+    sigma: Floats
+    dims: tuple[int, ...]
+    program: Program
+    decoder: Code
+
+    @property
+    def stays_pure(self) -> bool:
+        """Whether the state is one ket for each codeword all the way, and is read mode by mode."""
+        forward, _ = split(self.program.operations, len(self.modes), self.decoder)
+        separate = len(components(coupled_by_decoder(self.decoder))) == len(self.modes)
+        return separate and not any(step.branches for step in forward)
+
+    @property
+    def splits_beams(self) -> bool:
+        steps = self.program.operations
+        mixed = any(isinstance(step, Passive) and len(step.modes) > 1 for step in steps)
+        return mixed or len(components(coupled_by(self.sigma))) < len(self.dims)
+
+    @property
+    def ceiling(self) -> int:
+        quick = len(self.modes) > 1 and self.stays_pure and not self.splits_beams
+        return ket_ceiling(len(self.modes), quick=quick)
+
+
+def parts_of(code: Code, decoder: Code, program: Program) -> list[Part]:
+    if program.reshapes:
+        return [Part(list(range(len(program.cutoffs))), code.sigma, code.dims, program, decoder)]
+    linked = coupled_by(code.sigma) | coupled_by_decoder(decoder)
+    for step in program.operations:
+        linked[np.ix_(step.modes, step.modes)] = True
+    return [
+        Part(
+            modes,
+            submatrix(code.sigma, modes),
+            tuple(code.dims[mode] for mode in modes),
+            program.restricted(modes),
+            restricted(decoder, modes),
+        )
+        for modes in components(linked)
+    ]
+
+
+def check_reach(part: Part) -> None:
+    ceiling, fixed = part.ceiling, part.program.cutoffs
+    if single_modes(part.decoder) is None:
+        ceiling = _ENTANGLED_REACH
+    typical = typical_cutoffs(part.program.exponents, USELESS)
+    for needed, given in zip(typical, fixed, strict=False):
+        if min(needed, given or needed) > ceiling:
+            raise TooLargeError(
+                f"these codewords need a cutoff above {needed} even for three digits, and the "
+                f"limit is {ceiling} for this code on {len(part.modes)} coupled mode(s). Try a "
+                "lower db, or method='auto' for Gaussian noise"
+            )
