@@ -1,12 +1,14 @@
 import csv
 import json
 import os
+import signal
 import subprocess
 import sys
 
 import pytest
 
 import qutip_gkp as gkp
+from qutip_gkp._cli.commands import _pool
 from qutip_gkp._cli.main import main
 
 
@@ -48,6 +50,13 @@ def test_negative_values_need_no_equals_sign(capsys):
 def test_a_closed_output_is_no_error(monkeypatch):
     monkeypatch.setattr(sys, "stdout", None)
     assert main(["channel", "--db", "10"]) == 0
+
+
+def test_workers_change_nothing_and_leave_ctrl_c_to_the_command(capsys):
+    line = "sweep --db 8,10 --loss 0.01"
+    assert run(capsys, line + " --workers 2") == run(capsys, line)
+    with _pool(2) as pool:
+        assert pool.submit(signal.raise_signal, signal.SIGINT).exception() is None
 
 
 def test_a_warning_goes_beside_the_result(capsys):

@@ -75,14 +75,14 @@ def run_sweep(options: argparse.Namespace) -> None:
 
 
 def _pool(workers: int) -> contextlib.AbstractContextManager[ProcessPoolExecutor | None]:
-    """Workers that Ctrl-C ends at once, without a traceback from each."""
+    """Workers that leave Ctrl-C to this process, rather than each print a traceback."""
     if workers == 1:
         return contextlib.nullcontext()
-    return ProcessPoolExecutor(workers, initializer=_end_on_interrupt)
+    return ProcessPoolExecutor(workers, initializer=_ignore_interrupts)
 
 
-def _end_on_interrupt() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _joined(parts: list[list[float]]) -> list[float]:
