@@ -29,10 +29,11 @@ CALLS = {
     "GaussianChannel": (gkp.GaussianChannel, {"T": EYE, "N": EYE, "d": [0, 0]}),
     "GaussianState": (gkp.GaussianState, {"mean": [0, 0], "cov": EYE}),
     "GaussianUnitary": (gkp.GaussianUnitary, {"S": EYE}),
-    "Lindblad": (lambda t: gkp.Lindblad(qutip.num(8), [], t), {"t": 1}),
+    "Lindblad": (gkp.Lindblad, {"H": qutip.num(8), "c_ops": [], "t": 1}),
     "Loss": (gkp.Loss, {"gamma": 0.1, "nbar": 0}),
     "RandomDisplacement": (gkp.RandomDisplacement, {"variance": 0.1}),
     "Rotation": (gkp.Rotation, {"theta": 0.1}),
+    "on": (lambda modes: LOSS.on(modes), {"modes": 0}),
     "characteristic": (LOSS.characteristic, {"u": [0, 0], "v": [0, 0]}),
     "Cell": (gkp.Cell, {"vertices": CODE.cell.vertices}),
     "Cell.contains": (CODE.cell.contains, {"points": [0, 0]}),
@@ -91,7 +92,6 @@ NEVER_RIGHT = [
     object(),
     gkp.square,
     gkp.Amplifier,
-    qutip.Qobj,
     ThreadPoolExecutor,
 ]
 
@@ -117,6 +117,7 @@ def test_nonsense_gets_a_message_of_ours_that_names_the_argument(name):
     [
         (lambda: gkp.analyze(CODE, 10), "db is given by keyword"),
         (lambda: gkp.analyze(gkp.square, db=10), "call it"),
+        (lambda: gkp.Code(qutip.Qobj, 2), "sigma must be"),
         (lambda: gkp.analyze(CODE, db=[]), "db must be one value"),
         (lambda: gkp.analyze(gkp.square(10**6), db=10), "too large"),
         (lambda: gkp.analyze(gkp.repetition(100), db=10), "too large"),
@@ -125,6 +126,10 @@ def test_nonsense_gets_a_message_of_ours_that_names_the_argument(name):
         (lambda: gkp.encode(CODE, [1, 0], db=10, cutoff=10**12), "cutoff"),
         (lambda: gkp.sweep(CODE, gkp.Loss, db=[10]), r"make_noise must.*got Loss\(gamma, nbar\)"),
         (lambda: gkp.sweep(CODE, gkp.Loss, db=[10], loss=[0.1]), "function of loss"),
+        (
+            lambda: gkp.tensor(CODE, CODE).clifford(qutip.qeye(2) & qutip.sigmax()),
+            "not a map or a logical unitary",
+        ),
         (lambda: SWEEP.plot(label=3), "label must be a string"),
         (lambda: SWEEP.to_csv(None), "path must be a path"),
     ],
@@ -143,6 +148,9 @@ def test_a_likely_mistake_is_explained(call, message):
         (lambda: gkp.Code(np.eye(2, dtype=int), 2.0, CODE.cell), CODE),
         (lambda: gkp.tensor([CODE, gkp.square(np.int64(2))]), gkp.tensor(CODE, CODE)),
         (lambda: CODE.clifford(qutip.Qobj(SHEAR), np.int64(0)), CODE.clifford("S")),
+        (lambda: CODE.clifford("S", [0]), CODE.clifford("S")),
+        (lambda: gkp.to_stim(qutip.sigmax(), []).targets_copy(), []),
+        (lambda: gkp.Loss(np.float32(0.5)), gkp.Loss(0.5)),
         (lambda: gkp.logical_channel(CODE, db=np.array([6])), gkp.logical_channel(CODE, db=6.0)),
     ],
 )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import qutip
 
 from qutip_gkp import _checks
 from qutip_gkp._geometry.polish import polished
@@ -84,10 +85,12 @@ def _conjugated(sigma: Floats, action: Floats) -> Floats:
 
 
 def _integral_symplectic(gate: object) -> Ints:
-    if hasattr(gate, "_placements") or gate is None:
+    # A gate on qubits can be symplectic by chance: I ⊗ X would be read as SWAP.
+    on_qubits = isinstance(gate, qutip.Qobj) and len(gate.dims[0]) > 1
+    if hasattr(gate, "_placements") or gate is None or on_qubits:
         raise TypeError(
-            f"gate must be a name such as 'CZ' or an integral symplectic matrix; "
-            f"got {_checks.shown(gate)}"
+            "gate must be a name such as 'CZ' or an integral symplectic matrix, not a map or a "
+            f"logical unitary; got {_checks.shown(gate)}"
         )
     given = _checks.array("gate", gate, 2)
     whole = whole_numbers(given) if given.size else None

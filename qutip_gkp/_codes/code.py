@@ -238,7 +238,7 @@ class Code(Immutable):
         >>> Code([[2, 0], [0, 0.5]], 2).clifford("S")
         GaussianUnitary(S=[[1.0, 0.0], [0.25, 1.0]])
         """
-        return logical_gate(self.sigma, self.dims, gate, qubits)
+        return logical_gate(self.sigma, self.dims, gate, _checks.unpacked(qubits))
 
     def is_tensor_product(self, gate: Any, *qubits: int) -> bool:
         """Whether a gate is (logical operator) ⊗ (stabilizer operator), and so adds no errors.

@@ -1,8 +1,7 @@
 """Pauli twirls as Stim instructions."""
 
 import itertools
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 import qutip
@@ -30,7 +29,8 @@ def to_stim(channel: qutip.Qobj | Analysis, *targets: int) -> "stim.CircuitInstr
         An `Analysis` gives the errors that follow its target gate, and keeps the relative
         accuracy of probabilities that a ``Qobj`` has lost to rounding, near 1e-16.
     *targets : int
-        Stim's qubits, in pairs for a channel on two; by default 0, or 0 and 1.
+        Stim's qubits, in pairs for a channel on two; by default 0, or 0 and 1. They may come
+        as one list, which may be empty.
 
     Examples
     --------
@@ -48,9 +48,8 @@ def to_stim(channel: qutip.Qobj | Analysis, *targets: int) -> "stim.CircuitInstr
     else:
         diagonal = chi_of(superoperator[None], (2,) * count)[0].diagonal().real
         probabilities = dict(zip(class_labels((2,) * count), diagonal.tolist(), strict=True))
-    if len(targets) == 1 and np.iterable(targets[0]) and not isinstance(targets[0], str | bytes):
-        targets = tuple(cast("Iterable[int]", targets[0]))
-    qubits = [_checks.integer("targets", x, 0, 2**24 - 1) for x in targets] or list(range(count))
+    given = _checks.unpacked(targets) if targets else range(count)
+    qubits = [_checks.integer("targets", x, 0, 2**24 - 1) for x in given]
     if len(qubits) % count or (
         count == 2 and any(a == b for a, b in zip(qubits[::2], qubits[1::2], strict=True))
     ):
