@@ -1,15 +1,19 @@
 """Argument checks. Every message names the argument, what was expected and what came."""
 
+import functools
 import inspect
 import math
 import numbers
 import reprlib
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from qutip_gkp._types import Array, Floats
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 MIN_DB = -20.0
 MAX_DB = 120.0
@@ -123,7 +127,8 @@ def array(
 def unpacked(values: tuple[Any, ...]) -> tuple[Any, ...]:
     """The arguments of f(a, b), also where they came as f([a, b])."""
     if len(values) == 1 and (
-        isinstance(values[0], list | tuple | range) or getattr(values[0], "shape", None)
+        isinstance(values[0], list | tuple | range)
+        or (isinstance(values[0], np.ndarray) and values[0].ndim)
     ):
         return tuple(values[0])
     return values
@@ -135,6 +140,22 @@ def mode_indices(name: str, modes: Collection[object], count: int | None = None)
     if not indices or len(set(indices)) < len(indices):
         raise ValueError(f"{name} must be one or more distinct mode indices; got {indices}")
     return indices
+
+
+def keyword_envelope(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Answer a ``db`` given by position with its name, which Python's own error leaves out."""
+    most = function.__code__.co_argcount
+
+    @functools.wraps(function)
+    def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+        if len(arguments) > most:
+            raise TypeError(
+                f"{function.__name__} takes db and every later argument by keyword, as in db=10; "
+                f"got {shown(arguments[most])} by position"
+            )
+        return function(*arguments, **keywords)
+
+    return checked
 
 
 def envelope_exponents(db: object, delta: object, modes: int) -> Floats:

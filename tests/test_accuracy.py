@@ -185,3 +185,35 @@ def test_noise_at_the_edge_of_rounding():
     assert gkp.analyze(gkp.square(), rounded, db=math.inf).infidelity == pytest.approx(expected)
     faint = gkp.analyze(gkp.square(), gkp.Dephasing(5e-324) @ gkp.Loss(np.float32(0)), db=10)
     assert faint.infidelity == pytest.approx(9.76760288518748e-05)
+
+
+@pytest.mark.parametrize(("variance", "db"), [(1e3, math.inf), (1e4, math.inf), (1e8, 60)])
+@pytest.mark.filterwarnings("ignore::qutip_gkp.AccuracyWarning")
+def test_very_wide_noise_along_the_diagonal(variance, db):
+    noise = gkp.GaussianChannel(np.eye(2), np.full((2, 2), variance))
+    result = gkp.analyze(gkp.square(), noise, db=db)
+    narrower = gkp.GaussianChannel(np.eye(2), np.full((2, 2), 30))
+    expected = 1 / 3 if db == math.inf else gkp.analyze(gkp.square(), narrower, db=db).infidelity
+    assert abs(result.infidelity / expected - 1) <= result.relative_error
+
+
+def test_the_fourier_sum_never_claims_an_exact_zero():
+    with pytest.warns(gkp.AccuracyWarning):
+        gkp.analyze(gkp.square(), gkp.RandomDisplacement(0.01), db=math.inf, method="fourier")
+    sharp = gkp.GaussianChannel(np.eye(2), np.diag([0.5, 0]))
+    with pytest.raises(ValueError, match="too costly"):
+        gkp.analyze(gkp.square(), sharp, db=math.inf, method="fourier")
+
+
+@pytest.mark.parametrize(
+    ("code", "gamma", "rtol"), [(gkp.square(6), 0.1, 1e-6), (gkp.rectangular(3), 1, 0.3)]
+)
+def test_overlapping_codewords_still_give_a_channel(code, gamma, rtol):
+    assert gkp.logical_channel(code, gkp.Loss(gamma), db=0, rtol=rtol).iscptp
+
+
+def test_an_envelope_that_leaves_little_weight():
+    shift = gkp.Displacement(4)
+    noise = gkp.Envelope(0.7) @ shift @ gkp.Dephasing(0.05) @ shift
+    a, b = (gkp.logical_channel(gkp.square(), noise, db=6, rtol=rtol) for rtol in (1e-4, 1e-6))
+    assert distance(a, b) < 1e-4

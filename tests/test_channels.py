@@ -205,3 +205,27 @@ def test_a_huge_qudit_is_refused(d):
 def test_qutip_lists_the_plugin(capsys):
     qutip.about()
     assert f"qutip-gkp: {gkp.__version__}" in capsys.readouterr().out
+
+
+def test_a_decoder_with_a_finer_lattice():
+    found, expected = (
+        gkp.logical_channel(gkp.square(), db=6, decoder=gkp.square(8), method=method)
+        for method in ("auto", "fock")
+    )
+    assert distance(found, expected) < 1e-6
+
+
+def test_ideal_codewords_take_a_typed_gate_but_not_the_least_loss():
+    noise = gkp.RandomDisplacement(0.2)
+    typed, exact = (
+        gkp.logical_channel(gkp.hexagonal(), noise @ gkp.Rotation(x), db=math.inf, method="fourier")
+        for x in (1.0471975512, math.pi / 3)
+    )
+    assert distance(typed, exact) < 1e-13
+    with pytest.raises(ValueError, match="db must be finite"):
+        gkp.analyze(gkp.square(), gkp.Loss(1e-12), db=math.inf)
+
+
+def test_a_positional_db_is_named():
+    with pytest.raises(TypeError, match="db=10; got 12 by position"):
+        gkp.analyze(gkp.square(), gkp.Loss(0.01), 12)

@@ -89,6 +89,16 @@ def test_characteristic_of_dephasing_matches_the_sum_over_levels(variance):
     assert gkp.Dephasing(variance).characteristic(U / 2, 3 * V) == pytest.approx(limit, rel=1e-4)
 
 
+def test_characteristic_of_dephasing_after_weak_loss():
+    steps = np.linspace(-7, 7, 401)
+    angles = 0.005 * np.sinh(steps)  # dense in the peak at zero, whose width is γ/2
+    values = [(gkp.Rotation(x) @ gkp.Loss(0.01)).characteristic(U, V) for x in angles]
+    weights = 0.005 * np.cosh(steps) * np.exp(-(angles**2) / 0.2) / math.sqrt(0.2 * math.pi)
+    expected = np.trapezoid(values * weights, steps)
+    found = (gkp.Dephasing(0.1) @ gkp.Loss(0.01)).characteristic(U, V)
+    assert found == pytest.approx(expected, rel=1e-6)
+
+
 def test_characteristic_broadcasts():
     points = np.random.default_rng(0).normal(size=(3, 1, 2)) * 0.1
     values = gkp.Loss(0.3).characteristic(points, np.array([U, V]))

@@ -199,3 +199,17 @@ def test_published_success_probabilities(code, rate):
 def test_a_code_beyond_the_limits_is_refused_with_advice():
     with pytest.raises(ValueError, match="sampling"):
         gkp.analyze(gkp.concatenate(gkp.hexagonal(), FIVE_QUBIT), gkp.Loss(0.01), db=10)
+
+
+def test_moving_a_qubit_past_a_qunaught_keeps_relative_accuracy():
+    qubit, qunaught = gkp.square(), gkp.square(1)
+    swap = gkp.GaussianUnitary(np.eye(4)[[1, 0, 3, 2]]).on(0, 1)
+    decoder = gkp.tensor(qunaught, qubit, qubit)
+    moved = gkp.analyze(gkp.tensor(qubit, qunaught, qubit), swap, db=20, decoder=decoder)
+    assert moved.infidelity == pytest.approx(gkp.analyze(TWO, db=20).infidelity, rel=1e-6, abs=0)
+
+
+def test_ideal_codewords_with_noise_on_one_mode_only():
+    noise = gkp.RandomDisplacement(0.1).on(0)
+    found, limit = (gkp.analyze(gkp.tesseract(), noise, db=db, rtol=1e-4) for db in (math.inf, 90))
+    assert found.infidelity == pytest.approx(limit.infidelity, rel=1e-3)

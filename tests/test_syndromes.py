@@ -46,10 +46,10 @@ def test_it_integrates_to_the_logical_channel(code, noise, db, order):
 def test_it_is_the_wavefunction_of_the_fock_state(code):
     k = np.array([0.21, -0.08, 0.1, 0.3])[: len(code.sigma)]
     psi = qutip.rand_ket(list(code.dims), seed=3)
-    state = gkp.encode(code, psi, db=5, cutoff=110)
-    shift = qutip.tensor([qutip.displace(110, 0.2 + 0.1j)] * len(code.dims))
+    state = gkp.encode(code, psi, db=3, cutoff=55)
+    shift = qutip.tensor([qutip.displace(55, 0.2 + 0.1j)] * len(code.dims))
     amplitudes = gkp.wavefunction(code, shift @ state, [k])[0]
-    found = gkp.conditional_channel(code, gkp.Displacement(0.2 + 0.1j), k, db=5)(psi.proj())
+    found = gkp.conditional_channel(code, gkp.Displacement(0.2 + 0.1j), k, db=3)(psi.proj())
     assert distance(found, qutip.Qobj(np.outer(amplitudes, amplitudes.conj()))) < 1e-9
 
 

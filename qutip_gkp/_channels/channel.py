@@ -23,6 +23,7 @@ _ADVICE = {
 }
 
 
+@_checks.keyword_envelope
 def logical_channel(
     code: Code,
     noise: NoiseLike = None,
@@ -96,6 +97,7 @@ def logical_channel(
     return channel_of(pieces, code.dims, decoder.dims)
 
 
+@_checks.keyword_envelope
 def analyze(
     code: Code,
     noise: NoiseLike = None,

@@ -1,5 +1,6 @@
 """The logical errors of a channel, measured against a target gate."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -81,19 +82,14 @@ def _factors(pieces: Sequence[Piece], target: Complexes | None) -> list[Complexe
     """The target as one gate for each piece, or None if it is no such product."""
     if len(pieces) == 1:
         return [target]
-    places = [[mode for mode, d in piece.in_modes.items() if d > 1] for piece in pieces]
-    in_place = all(
-        list(piece.in_modes.items()) == list(piece.out_modes.items()) for piece in pieces
-    )
-    if not in_place:
+    out_dims, rows = _logical_order([piece.out_modes for piece in pieces])
+    in_dims, columns = _logical_order([piece.in_modes for piece in pieces])
+    if not all(piece.is_square for piece in pieces):
         return None
     if target is None:
-        return [None] * len(pieces)
-    dims = dict(sorted((m, d) for piece in pieces for m, d in piece.in_modes.items() if d > 1))
-    order = [list(dims).index(mode) for modes in places for mode in modes]
-    rest: Array = target.reshape([*dims.values()] * 2).transpose(
-        order + [len(dims) + at for at in order]
-    )
+        return [None] * len(pieces) if (out_dims, rows) == (in_dims, columns) else None
+    order = [*itertools.chain(*rows), *(len(out_dims) + at for at in itertools.chain(*columns))]
+    rest: Array = target.reshape(out_dims + in_dims).transpose(order)
     gates: list[Complexes | None] = []
     for piece in pieces:
         size = math.prod(piece.dims)
@@ -107,6 +103,13 @@ def _factors(pieces: Sequence[Piece], target: Complexes | None) -> list[Complexe
             return None
         gates.append(gate)
     return gates
+
+
+def _logical_order(sides: list[dict[int, int]]) -> tuple[list[int], list[list[int]]]:
+    """The logical dims of the whole, and the places among them of each piece's qudits."""
+    dims = dict(sorted((mode, d) for side in sides for mode, d in side.items() if d > 1))
+    places = [[list(dims).index(mode) for mode in side if mode in dims] for side in sides]
+    return list(dims.values()), places
 
 
 def _after(piece: Piece, gate: Complexes | None) -> Piece:

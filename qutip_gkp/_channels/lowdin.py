@@ -21,9 +21,9 @@ class DependentCodewordsError(ValueError):
     """The codewords overlap so much that their Gram matrix is singular to rounding."""
 
 
-def correction(deviation: Complexes, scale: Floats) -> tuple[Complexes, Floats]:
-    """C − I for the Gram matrices scale × (I + deviation), and their least eigenvalues."""
-    result, least = deviation / -2, scale.copy()
+def correction(deviation: Complexes) -> tuple[Complexes, Floats]:
+    """C − I for the Gram matrices I + deviation, and their least eigenvalues."""
+    result, least = deviation / -2, np.ones(len(deviation))
     full = (np.abs(deviation).max(axis=(1, 2)) > _LINEAR).nonzero()[0]
     if len(full):
         overlaps = deviation[full]
@@ -50,7 +50,7 @@ def correction(deviation: Complexes, scale: Floats) -> tuple[Complexes, Floats]:
 def orthonormalised_chi(
     chi: Complexes, dims: tuple[int, ...], unitary: Complexes | None
 ) -> tuple[Complexes, Floats, Floats]:
-    """The trace-preserving χ, the trace it was divided by, and the least Gram eigenvalue.
+    """The trace-preserving χ, the trace it was divided by, and the least Gram eigenvalue over that.
 
     ``unitary`` takes the basis of the codewords to the input of χ.
     """
@@ -62,7 +62,7 @@ def orthonormalised_chi(
     deviation = (coefficients[:, 1:] / scale[:, None] @ operators[1:]).reshape(-1, size, size)
     if unitary is not None:
         deviation = unitary.conj().T @ deviation @ unitary
-    change, least = correction(deviation, scale)
+    change, least = correction(deviation)
     if unitary is not None:
         change = unitary @ change @ unitary.conj().T
     multiply = process.right_multiplication(change, dims)
@@ -76,17 +76,20 @@ def superoperator_correction(superoperator: Complexes) -> tuple[Complexes, Float
     outputs, inputs = (math.isqrt(size) for size in superoperator.shape[1:])
     gram = superoperator[:, :: outputs + 1].sum(axis=1).reshape(-1, inputs, inputs)
     scale = np.maximum(np.trace(gram, axis1=1, axis2=2).real / inputs, 1e-300)
-    change, least = correction(gram / scale[:, None, None] - np.eye(inputs), scale)
-    return process.conjugation(change + np.eye(inputs)) / scale[:, None, None], least
+    change, least = correction(gram / scale[:, None, None] - np.eye(inputs))
+    return process.conjugation(change + np.eye(inputs)) / scale[:, None, None], least * scale
 
 
 def physical(superoperator: Complexes) -> Complexes:
-    """The same channel, with any negative Choi eigenvalues that truncation left taken out."""
+    """The same channel, without the small breaches of CPTP that truncation and rounding left."""
     outputs, inputs = (math.isqrt(size) for size in superoperator.shape[1:])
     choi = process.reshuffled(superoperator, outputs, inputs)
-    if np.linalg.eigvalsh(choi)[:, 0].min() > -1e-13:
-        return superoperator
-    values, vectors = np.linalg.eigh(choi)
-    choi = (vectors * np.maximum(values, 0)[:, None, :]) @ vectors.conj().mT
+    choi = (choi + choi.conj().mT) / 2
+    if np.linalg.eigvalsh(choi)[:, 0].min() < -1e-13:
+        values, vectors = np.linalg.eigh(choi)
+        choi = (vectors * np.maximum(values, 0)[:, None, :]) @ vectors.conj().mT
     superoperator = process.unshuffled(choi, outputs, inputs)
+    traces = superoperator[:, :: outputs + 1].sum(axis=1)
+    if np.abs(traces - np.eye(inputs).ravel()).max() < 1e-14:
+        return superoperator
     return superoperator @ superoperator_correction(superoperator)[0]

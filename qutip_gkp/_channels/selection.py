@@ -9,7 +9,7 @@ from qutip_gkp._engines import residues
 from qutip_gkp._engines.blocks import Group
 from qutip_gkp._engines.fourier import LOG_REACH, Fourier
 from qutip_gkp._engines.lattice_kernel import LatticeKernel
-from qutip_gkp._engines.series import Series
+from qutip_gkp._engines.series import DEEP, Series
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._types import Bools, Floats
 
@@ -60,6 +60,13 @@ class Engines:
         if self.series is None:
             return np.full(len(self.kernel.drift), _ASSUMED_LOG_FLOOR)
         return self.series.log_floor
+
+    @property
+    def is_floor_costly(self) -> bool:
+        """Whether a series down to `log_floor` is long enough to be worth a better bound."""
+        if self.series is None or self.method == "fourier" or self.log_floor.min() > DEEP:
+            return False
+        return bool(self.series.seconds(self.log_floor, each_block=False).max() > 1)
 
     def choose(self, log_tolerance: Floats, *, each_block: bool) -> Choice:
         everywhere = np.ones(len(log_tolerance), dtype=bool)

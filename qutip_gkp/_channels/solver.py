@@ -24,6 +24,7 @@ from qutip_gkp._maps.steps import DephasingStep, Step, taken
 from qutip_gkp._types import Array, Bools, Floats, Ints
 
 _RETRIES = 2
+_SHALLOW = -300.0
 
 
 class Request(NamedTuple):
@@ -69,6 +70,17 @@ class _Problem(NamedTuple):
                 piece = _updated(piece, again, better)
         return piece
 
+    def scouted(self) -> "_Problem":
+        """With the lower bound raised where a shallow sum already finds errors.
+
+        Under very uneven noise the bound is far too low, and so costs many needless terms.
+        """
+        tolerance = np.maximum(self.log_floor, _SHALLOW)
+        piece, _ = self._attempt(slice(None), tolerance, 0.0)
+        found = log_error_rate(piece, piece.diagonal.argmax(axis=1))
+        better = np.where(found > piece.log_error + 1, found - 1, -np.inf)
+        return self._replace(log_floor=np.maximum(self.log_floor, better))
+
     def _attempt(
         self, index: Array | slice, tolerance: Floats, log_rtol: float
     ) -> tuple[Piece, Floats]:
@@ -78,7 +90,7 @@ class _Problem(NamedTuple):
         log_rate = (
             log_error_rate(piece, piece.diagonal.argmax(axis=1)) if piece.is_square else 0 * least
         )
-        if np.count_nonzero(exact := self.exact[index]):
+        if np.count_nonzero(exact := self.exact[index] & ~result.used_fourier):
             never = exact & (log_rate < -NEVER)
             log_rate[never] = piece.log_error[never] = -np.inf
             piece.log_diagonal[exact[:, None] & (piece.log_diagonal < -NEVER)] = -np.inf
@@ -129,7 +141,8 @@ def _problems(part: Subsystem, size: int, request: Request) -> Iterator[_Problem
             floor = raw.dephased_floor(group, steps, request.method)
             if len(group.out_modes) > 1:
                 floor = np.maximum(floor, _undephased_rate(part, size, request) - 0.5)
-        yield _Problem(modes, group, request.rtol, exact, floor, evaluate)
+        problem = _Problem(modes, group, request.rtol, exact, floor, evaluate)
+        yield problem.scouted() if engines is not None and engines.is_floor_costly else problem
 
 
 def _undephased_rate(part: Subsystem, size: int, request: Request) -> Floats:
@@ -161,7 +174,7 @@ def _normalised(
     chi, scale, least = lowdin.orthonormalised_chi(chi, dims, unitary)
     diagonal = chi.real.diagonal(axis1=1, axis2=2).copy()
     log_diagonal = result.log_diagonal - np.log(scale)[:, None]
-    log_error = result.log_error + np.log(2 / least)
+    log_error = result.log_error + np.log(2 / least / scale)
     return Piece(*modes, unitary, chi, diagonal, log_diagonal, log_error, method), least
 
 

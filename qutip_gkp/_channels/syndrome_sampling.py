@@ -30,10 +30,12 @@ from qutip_gkp._types import Complexes, Floats
 _MAX_SHOTS = 1_000_000
 _MAX_PROPOSALS = 20_000_000
 _BATCH = 1000
+_MAX_ENTRIES = 1 << 14
 # The bound on the density ratio is this many times the largest ratio seen.
 _HEADROOM = 1.3
 
 
+@_checks.keyword_envelope
 def sample_syndromes(
     code: Code,
     noise: NoiseLike = None,
@@ -70,6 +72,12 @@ def sample_syndromes(
     """
     code = arguments.checked_code("code", code)
     shots = _checks.integer("shots", shots, 1, _MAX_SHOTS)
+    entries = 4 ** len(code.dims) * math.prod(code.dims) ** 4
+    if entries > _MAX_ENTRIES:
+        raise TooLargeError(
+            f"code is too large to sample: 4ⁿD⁴ must be at most {_MAX_ENTRIES}, as for a qudit of "
+            f"8 or two qubits; got dims {_checks.shown(code.dims)}. Sample independent modes apart"
+        )
     generator = _generator(seed)
     with np.errstate(under="ignore"):
         problem = Syndromes.of(code, code, noise, db, delta)

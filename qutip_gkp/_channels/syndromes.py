@@ -99,6 +99,7 @@ def log_density_floor(engines: Engines) -> Floats:
     return total
 
 
+@_checks.keyword_envelope
 def conditional_channel(
     code: Code,
     noise: NoiseLike,

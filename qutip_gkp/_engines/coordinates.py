@@ -10,12 +10,13 @@ from scipy.optimize import linear_sum_assignment
 
 from qutip_gkp._codes.code import Code
 from qutip_gkp._geometry.factor import Factor
-from qutip_gkp._geometry.lattice import reduce_bases, unimodular_inverse
+from qutip_gkp._geometry.lattice import components, reduce_bases, unimodular_inverse
 from qutip_gkp._geometry.symplectic import omega, quadratures
 from qutip_gkp._types import Bools, Floats, Ints
 
 # Couplings this far below the entries beside them are the rounding of an exact zero.
 ROUNDING = 2e-14
+_MAX_REDUCED = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +93,15 @@ def coordinates_of(code: Code) -> Coordinates:
     # The cell is round in its own coordinates, so a basis reduced there fits it best.
     seen_from_cell = np.linalg.solve(np.hstack(embeddings), code._dual_basis)
     change = np.eye(len(moduli), dtype=np.int64)
-    for d in set(code.dims):
-        index = np.flatnonzero(moduli == d)
-        part = reduce_bases(seen_from_cell[:, index])
-        order = linear_sum_assignment(part == 0)[1]  # keeps each vector on a mode of its own
-        change[np.ix_(index, index)] = part[:, order]
+    gram = seen_from_cell.T @ seen_from_cell
+    lengths = np.sqrt(gram.diagonal())
+    oblique = np.abs(gram) > 1e-9 * np.outer(lengths, lengths)
+    for index in components(oblique & (moduli[:, None] == moduli)):
+        # Any basis is correct, and a block too large to reduce quickly can only be sampled.
+        if 1 < len(index) <= _MAX_REDUCED:
+            part = reduce_bases(seen_from_cell[:, index])
+            order = linear_sum_assignment(part == 0)[1]  # keeps each vector on a mode of its own
+            change[np.ix_(index, index)] = part[:, order]
     basis = code._dual_basis @ change
     sizes = np.abs(code._dual_basis) @ np.abs(change)
     skew = float((sizes.max(axis=0) / np.abs(basis).max(axis=0)).max())

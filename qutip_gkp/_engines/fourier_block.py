@@ -44,7 +44,11 @@ class FourierBlock:
         root = kernel.root[:, inputs] + IDEAL_SPREAD * kernel.unbounded[:, inputs]
         root = root[:, :, root.any(axis=(0, 1))]
         values, vectors = np.linalg.eigh(kernel.noise[:, outputs[:, None], outputs])
-        blur = (vectors * np.sqrt(np.maximum(values, 1e-12))[:, None, :]).mT
+        blur = (vectors * np.sqrt(np.maximum(values, 1e-24))[:, None, :]).mT
+        # Rounding the widest variance blurs the narrowest, unless the axes are the lattice's.
+        slanted = np.count_nonzero(vectors, axis=(1, 2)) > len(outputs)
+        least = min(block.out_moduli.tolist(), default=1)
+        self.stiffness = slanted * values.max(axis=1, initial=0.0) * (20 / least**2)
         zero = np.zeros((len(blur), len(outputs), len(inputs)))
         moduli = np.concatenate([block.in_moduli, block.out_moduli])
         self.basis = np.block([[root.mT, -(matrix @ root).mT], [zero, blur]])
@@ -129,7 +133,8 @@ class FourierBlock:
             values = f * np.exp(-decay)
             sizes = np.abs(values)
             shell += np.bincount(owner, np.abs(f) * (decay > (budget - 2)[owner]), size)
-            lever = np.abs(s.T).sum(axis=0) * self.sharpness[which][owner]
+            length = np.abs(s.T).sum(axis=0)
+            lever = length * (self.sharpness[which][owner] + length * self.stiffness[which][owner])
             rounding += np.bincount(owner, sizes * (3 + decay + lever), size)
             if self.phases.any():
                 angles = apply_each(self.phases[..., :inputs], which[owner], t)

@@ -124,7 +124,8 @@ def _frame(code: Coordinates, decoder: Coordinates, rounded: bytes | None) -> Fr
     if rounded is None:
         return Frame(code, decoder, None)
     matrix = np.frombuffer(rounded, dtype=np.int64).reshape(code.change.shape)
-    if np.abs(matrix.T @ decoder.form @ matrix - code.form).max() < 1e-4:
+    same_size = math.prod(code.dims) == math.prod(decoder.dims)
+    if same_size and np.abs(matrix.T @ decoder.form @ matrix - code.form).max() < 1e-4:
         return Frame(code, decoder, matrix)
     if code.dims != decoder.dims:
         return _frame(code, decoder, None)

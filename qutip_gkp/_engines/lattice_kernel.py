@@ -6,7 +6,7 @@ import numpy as np
 
 from qutip_gkp._engines.coordinates import ROUNDING
 from qutip_gkp._engines.frame import Frame
-from qutip_gkp._geometry.symplectic import identity
+from qutip_gkp._geometry.symplectic import TOLERANCE, identity
 from qutip_gkp._maps.kernel import Kernel
 from qutip_gkp._types import Array, Bools, Floats
 
@@ -77,20 +77,26 @@ def on_lattice(kernel: Kernel, frame: Frame) -> LatticeKernel:
     residue = base - whole
     residue *= np.abs(residue) > ROUNDING * frame.skew
     drift = residue + out @ channel.drift @ frame.basis
+    rounded = np.zeros(len(drift), dtype=bool)
+    if np.count_nonzero(residue):
+        rounded |= residue.any(axis=(-2, -1))
+    unbounded = frame.inverse @ spread.unbounded
+    if np.count_nonzero(unbounded):
+        # A matrix may be typed to ten digits, but any amount of loss erases ideal codewords.
+        stray = drift @ unbounded
+        allowed = np.where(rounded, TOLERANCE, ROUNDING) * frame.skew
+        if np.any(np.abs(stray).max(axis=(1, 2)) > allowed):
+            raise ValueError(
+                "db must be finite, or delta above 0, for this noise; got ideal codewords, which "
+                "have infinitely many photons and take only maps whose T is a symmetry of the "
+                "lattice, such as displacements and Clifford gates, but not loss, dephasing or "
+                "other rotations"
+            )
+        drift = drift - stray @ spread.unbounded.mT @ frame.basis
     matrix = whole + drift
     shift, centre = channel.shift @ out.T, spread.centre @ frame.inverse.T
     if frame.offset is not None:
         shift, centre = shift + matrix @ frame.offset, centre - frame.offset
-    unbounded = frame.inverse @ spread.unbounded
-    if np.count_nonzero(unbounded) and np.abs(drift @ unbounded).max() > 1e-12 * frame.skew:
-        raise ValueError(
-            "db must be finite, or delta above 0, for this noise; got ideal codewords, which have "
-            "infinitely many photons and take only maps whose T is a symmetry of the lattice, such "
-            "as displacements and Clifford gates, but not loss, dephasing or other rotations"
-        )
-    rounded = np.zeros(len(drift), dtype=bool)
-    if np.count_nonzero(residue):
-        rounded |= residue.any(axis=(-2, -1))
     noise = out @ channel.noise @ out.T
     root = frame.inverse @ spread.root
     return LatticeKernel(matrix, drift, noise, shift, centre, root, unbounded, rounded)

@@ -92,9 +92,12 @@ class SeriesTable(NamedTuple):
     """The slot of each (class of s, lift of s, class of t)."""
 
 
-@lru_cache(maxsize=16)
 def series_tables(group: Group) -> tuple[list[SeriesTable], Complexes]:
     """The table of each block, and the phase of each product."""
+    return (_small_tables if series_entries(group) < MAX_ENTRIES // 64 else _last_tables)(group)
+
+
+def _tables(group: Group) -> tuple[list[SeriesTable], Complexes]:
     code, modes = group.frame.decoder, group.out_modes
     s = lifts(code, modes)
     t = s[:, 0]
@@ -119,3 +122,7 @@ def series_tables(group: Group) -> tuple[list[SeriesTable], Complexes]:
     s, t = s[:, :, None, :].astype(np.int32), t.astype(np.int32)
     phases = pauli_phases(code, modes, s[..., count:] + t[:, count:], s[..., :count] - t[:, :count])
     return tables, phases
+
+
+# Large tables take hundreds of megabytes, so only the latest of those is kept.
+_small_tables, _last_tables = lru_cache(maxsize=32)(_tables), lru_cache(maxsize=1)(_tables)

@@ -49,8 +49,9 @@ class Series:
         """Terms below exp(−budget) are dropped; ``each_block`` resolves rare errors as well."""
         budget = np.maximum(2.5 + 1.8 * len(block.block.outputs) - log_tolerance, 4.0)
         if each_block and len(set(self.blocks)) > 1 and block.block.out_moduli.max() > 1:
-            extra = block.reference - self.reference
-            budget = budget + (extra if len(block.block.outputs) <= 2 else 0)
+            # Only on an interval is the bound sharp, and a term free, at any depth.
+            most = {1: np.inf, 2: -DEEP}.get(len(block.block.outputs), 0.0)
+            budget = budget + np.minimum(block.reference - self.reference, most)
         return np.asarray(budget * (1 + 1e-12))
 
     def seconds(self, log_tolerance: Floats, *, each_block: bool) -> Floats:

@@ -17,14 +17,17 @@ from qutip_gkp._engines.blocks import Block
 from qutip_gkp._engines.cell_integral import WhitenedCell, WhitenedPoint
 from qutip_gkp._engines.lattice_kernel import IDEAL_SPREAD, LatticeKernel
 from qutip_gkp._engines.residues import SeriesTable, residue_index
-from qutip_gkp._geometry.lattice import Ellipsoids, apply_each, triangular
+from qutip_gkp._engines.whitening import (
+    NARROWEST,
+    is_flat,
+    regular_root,
+    whitening,
+    whitening_of_root,
+)
+from qutip_gkp._geometry.lattice import Ellipsoids, apply_each
 from qutip_gkp._geometry.symplectic import identity
 from qutip_gkp._types import Bools, Complexes, Floats, Ints
 
-# Ideal codewords without noise have a delta function for w; it gets this variance.
-_NARROWEST = 1e-24
-# Singular noise gets this share of its variance across, about the rounding of its entries.
-_FLATTEST = 4e-16
 # No integral is asked for more digits than a float has.
 _FULL_DEPTH = 38.0
 NEVER = 1e13
@@ -56,11 +59,13 @@ class SeriesBlock:
         noise = block.to_cell @ kernel.noise[:, index[:, None], index] @ block.to_cell.T
         self.ideal = np.count_nonzero(unbounded) > 0
         spread = block.to_cell @ drift @ root
-        if self.ideal:
-            blur = _regular_root(noise)
+        # Singular noise, or nearly so, needs square roots throughout.
+        flat = self.ideal or (rank > 1 and is_flat(noise))
+        if flat:
+            blur = regular_root(noise)
             noise = blur @ blur.mT
         self.variance = spread @ spread.mT + noise
-        whiten = _whitening_of_root(spread, blur) if self.ideal else _whitening(self.variance)
+        whiten = whitening_of_root(spread, blur) if flat else whitening(self.variance)
         self.cell = (WhitenedCell if block.factors else WhitenedPoint)(block, whiten)
         self.grid = whiten @ block.to_cell
         self.mean = (drift @ centre[..., None])[..., 0] + kernel.shift[:, index]
@@ -71,13 +76,13 @@ class SeriesBlock:
         self.phases = (centre * turns)[:, None, :]
         if rank == 1:
             left = root * np.sqrt(noise / self.variance)
-        elif self.ideal:
-            signal = _whitening_of_root(blur) @ spread
+        elif flat:
+            signal = whitening_of_root(blur) @ spread
             eye = np.broadcast_to(identity(root.shape[-1]), (len(root), *root.shape[-1:] * 2))
-            left = root @ _whitening_of_root(eye, signal.mT).mT
+            left = root @ whitening_of_root(eye, signal.mT).mT
         else:
-            signal = _whitening(noise) @ spread
-            left = root @ _whitening(identity(root.shape[-1]) + signal.mT @ signal).mT
+            signal = whitening(noise) @ spread
+            left = root @ whitening(identity(root.shape[-1]) + signal.mT @ signal).mT
         if self.ideal:
             stand_in = np.where(root.any(axis=(1, 2)), IDEAL_SPREAD, 1e20)[:, None, None]
             left = np.concatenate([left, stand_in * unbounded], axis=-1)
@@ -93,16 +98,19 @@ class SeriesBlock:
     def _sharpness(self, rounded: Bools, root: Floats, explained: Floats) -> Floats:
         """How many standard deviations a relative change of 1 in the inputs moves a boundary."""
         slopes = np.abs(self.grid).sum(axis=2)
-        steepness = slopes.max(axis=1)
+        variances = self.variance.diagonal(axis1=1, axis2=2)
         if self.ideal:
-            variances = self.variance.diagonal(axis1=1, axis2=2)
-            plain = np.abs(self.block.to_cell).sum(axis=1) / np.sqrt(variances)
-            # A flat Gaussian through a corner of the cell feels the width that it was given.
-            slopes = np.where(slopes > 1e6 * plain, plain + 1 / math.sqrt(_FLATTEST), slopes)
             # An axis without noise has no boundary to blur, unless a whole block is like that.
-            blurred = (slopes * (variances > 2 * _NARROWEST)).max(axis=1)
-            steepness = np.where(blurred > 0, blurred, steepness)
-        sharpness: Floats = steepness * (1 + np.abs(self.mean).max(axis=1)) + 1 / steepness
+            noisy = variances > 2 * NARROWEST
+            slopes = slopes * (noisy | ~noisy.any(axis=1, keepdims=True))
+        steepness, corner = slopes.max(axis=1), np.zeros(len(slopes))
+        if not self.cell.is_box:
+            # Rounding the widest variance widens the narrowest, and a corner of the cell feels it.
+            plain = np.abs(self.block.to_cell).sum(axis=1) / np.sqrt(variances)
+            widest = np.sqrt(variances.max(axis=1)) * np.abs(self.block.embedding).max()
+            corner = steepness * widest * np.maximum(widest, 1) / 2
+            steepness = np.where(slopes > 1e4 * plain, plain, slopes).max(axis=1)
+        sharpness: Floats = steepness * (1 + np.abs(self.mean).max(axis=1)) + 1 / steepness + corner
         if np.count_nonzero(rounded):
             slack = np.abs(root).max(axis=(1, 2)) * np.abs(explained).max(axis=(1, 2)) * steepness
             sharpness += rounded * slack * steepness / 2
@@ -131,7 +139,7 @@ class SeriesBlock:
         balance = np.sqrt(np.trace(reach, axis1=1, axis2=2) / squares.sum())[:, None, None]
         balance = np.maximum(balance, 1e-3)
         around = (1 + 1 / balance) * reach + (1 + balance) * np.diag(squares)
-        return Ellipsoids(_whitening(around) @ self.block.to_cell / 2)
+        return Ellipsoids(whitening(around) @ self.block.to_cell / 2)
 
     @cached_property
     def _joint_share(self) -> float:
@@ -193,24 +201,3 @@ class SeriesBlock:
                 if self.is_even:
                     mantissa[~cells.coordinates[cell].any(axis=1)] /= 2
                 yield Terms(owner, slot[kept], mantissa, exponent - weight, enumerated, contested)
-
-
-def _whitening(covariances: Floats) -> Floats:
-    """The lower triangular W with W C Wᵀ = I."""
-    if covariances.shape[-1] == 1:
-        return np.asarray(covariances**-0.5)
-    return np.asarray(np.linalg.inv(np.linalg.cholesky(covariances)))
-
-
-def _whitening_of_root(*roots: Floats) -> Floats:
-    """The same for C = Σ R Rᵀ, which keeps directions that rounding would lose in C."""
-    return np.linalg.inv(triangular(np.concatenate(roots, axis=-1).mT)).mT
-
-
-def _regular_root(noise: Floats) -> Floats:
-    """An invertible R with R Rᵀ = noise, which is widened only where it is singular."""
-    deviations = np.sqrt(np.maximum(noise.diagonal(axis1=1, axis2=2), _NARROWEST))[..., None]
-    eye = identity(noise.shape[-1])
-    values, vectors = np.linalg.eigh(noise / deviations / deviations.mT * (1 - eye) + eye)
-    values = np.where(values < 20 * _FLATTEST, _FLATTEST, values)
-    return np.asarray(deviations * vectors * np.sqrt(values)[:, None, :])

@@ -12,7 +12,7 @@ from qutip_gkp._maps.steps import DephasingStep, Step
 from qutip_gkp._types import Complexes, Floats
 
 _MAX_NODES = 1 << 17
-_MAX_HARMONICS = 1 << 19
+_MAX_HARMONICS = 100_000
 _DELTA = (
     "the characteristic function of this map holds a delta function{}, so it has no value there; "
     "put an Envelope first, as in noise @ Envelope(0.1), to get a regular one"
@@ -88,8 +88,10 @@ def _averaged(steps: Sequence[Step], deviations: Floats, u: Floats, v: Floats) -
     reach = np.minimum(9 * deviations, math.pi)
     previous = None
     count = 24
-    # Without an envelope the rule settles early or never.
-    limit = _MAX_NODES if compose(steps, modes).precision.any() else _MAX_NODES // 32
+    # A map that neither damps nor amplifies settles early or never.
+    kernel = compose(steps, modes)
+    damped = kernel.precision.any() or abs(np.linalg.det(kernel.channel.matrix) - 1) > 1e-9
+    limit = _MAX_NODES if damped else _MAX_NODES // 32
     while count ** len(deviations) <= limit:
         axis = (np.arange(count) + 0.5) * 2 / count - 1
         grid = np.stack(np.meshgrid(*[axis] * len(deviations)), axis=-1)
