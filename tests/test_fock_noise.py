@@ -169,6 +169,7 @@ def test_lindblad_is_an_immutable_value():
         ((qutip.spre(NUMBER) - qutip.spost(NUMBER), [], 1), "keep ρ Hermitian"),
         (([[qutip.spre(NUMBER) + qutip.spost(NUMBER), ramp]], [], 1), "keep its trace"),
         ((-qutip.lindblad_dissipator(A), [0.5 * A], 1), "negative rate"),
+        ((qutip.Qobj, [], 1), "H must hold square"),
         (([], [], 1), "at least one operator"),
         ((NUMBER, [[]], 1), "c_ops must hold an operator"),
         ((NUMBER, [qutip.destroy(5)], 1), "same dims"),
@@ -225,6 +226,11 @@ def test_refusals(noise, options, message):
 def test_bad_cutoffs_of_a_comparison(cutoffs):
     with pytest.raises((TypeError, ValueError), match="cutoffs must"):
         gkp.compare_fock(CODE, db=5, cutoffs=cutoffs)
+
+
+def test_a_huge_gain_on_the_bare_qubit_is_refused():
+    with pytest.raises(ValueError, match="amplified state"):
+        gkp.bare_channel(gkp.Amplifier(1e5))
 
 
 def test_refusals_in_several_modes():

@@ -113,7 +113,8 @@ def _checked_term(name: str, value: Any, times: tuple[float, ...]) -> Any:
             f"{name} must hold Qobj, or time-dependent operators in one of QuTiP's formats; "
             f"got {_checks.shown(value)} ({error})"
         ) from error
-    if not (sample.isoper or sample.issuper) or sample.dims[0] != sample.dims[1]:
+    is_square = sample.dims[0] == sample.dims[1] and sample.shape[0] > 1
+    if not (sample.isoper or sample.issuper) or not is_square:
         raise ValueError(f"{name} must hold square operators; got {_checks.shown(sample)}")
     if not np.isfinite(sample.norm("fro")):
         raise ValueError(f"{name} must hold finite numbers; got NaN or inf")

@@ -132,6 +132,8 @@ class PureLoss(Ladder):
 
 def _gain_table(gain: float, size: int) -> Floats:
     """The probability that an amplifier adds k photons (rows) to n (columns)."""
+    # Even the vacuum spreads over this many levels.
+    check_elements("the amplified state", min(10 * gain, 1e100) ** 2)
     mean = (gain - 1) * size
     count = math.ceil(mean + 9 * math.sqrt(mean * gain) + 40 * gain)
     check_elements("the amplifier's Kraus operators", count * size)
@@ -146,6 +148,7 @@ class PureGain(Ladder):
     def terms(self, weights: Floats, budget: Budget) -> tuple[list[Term], int]:
         size, table = len(weights), _gain_table(self.gain, len(weights))
         rows = _significant(table, weights, budget)
+        check_elements("the amplified state", (size + rows[-1]) ** 2)
         terms = [Term(slice(size), slice(k, k + size), np.sqrt(table[k])) for k in rows]
         return terms, size + rows[-1]
 
@@ -159,6 +162,7 @@ class Conjugator(Ladder):
     def terms(self, weights: Floats, budget: Budget) -> tuple[list[Term], int]:
         table = np.sqrt(_gain_table(1 + self.gain, len(weights)))
         count, size = table.shape
+        check_elements("the amplified state", count**2)
         terms = []
         for signal in range(count + size - 1):
             low, high = max(0, signal - count + 1), min(signal, size - 1)
