@@ -101,6 +101,7 @@ class FockComparison:
         return figure_of(axes)
 
 
+@_checks.keyword_envelope
 def compare_fock(
     code: Code,
     noise: NoiseLike = None,

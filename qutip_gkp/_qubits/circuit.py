@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from qutip_qip.circuit import QubitCircuit
 
 
+@_checks.keyword_envelope
 def circuit_channel(
     circuit: "QubitCircuit",
     code: Code,

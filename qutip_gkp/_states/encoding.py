@@ -21,6 +21,7 @@ _AMPLITUDE_CUT = 1e-10
 _WARN_ABOVE = 1e-8
 
 
+@_checks.keyword_envelope
 def encode(
     code: Code,
     psi: qutip.Qobj | ArrayLike,

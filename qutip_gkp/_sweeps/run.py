@@ -27,6 +27,7 @@ from qutip_gkp._sweeps.tile import Task, TileResult, evaluate
 _IN_FLIGHT = 1024
 
 
+@_checks.keyword_envelope
 def sweep(
     code: Code,
     make_noise: Callable[..., NoiseLike] | NoiseLike = None,
