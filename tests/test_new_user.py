@@ -82,6 +82,7 @@ CALLS = {
     "wavefunction": (gkp.wavefunction, {"code": CODE, "state": VACUUM, "k": [0, 0]}),
 }
 NEVER_RIGHT = [
+    qutip.Qobj,
     math.nan,
     -math.inf,
     "ten",

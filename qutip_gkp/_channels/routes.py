@@ -1,6 +1,5 @@
 """Send one noisy code down the route that its options and its noise call for."""
 
-import contextlib
 import math
 from typing import Any, NamedTuple
 
@@ -17,7 +16,7 @@ from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.channel import FockChannel, fock_channel
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._logs import EPS
-from qutip_gkp._maps.steps import stacked
+from qutip_gkp._maps.steps import Step, stacked
 from qutip_gkp._types import Complexes, Floats
 
 METHODS = ("auto", "series", "fourier", "fock", "sampling")
@@ -63,71 +62,85 @@ def pieces_of(
     target: Complexes | None,
 ) -> list[Piece]:
     """The independent pieces of one channel. ``target`` only tells Fock space what to resolve."""
+    if max(*code.dims, *decoder.dims) == 1:
+        return []
+    problem = _Problem(code, decoder, noise, exponents, options, target)
+    if options.method == "sampling":
+        return problem.sampled()
+    if options.uses_lattice_sums(noise):
+        one_finite_mode = len(code.dims) == 1 and exponents[0] > 0
+        may_fall_back = options.method == "auto" and one_finite_mode
+        return problem.summed_unless_overlapping() if may_fall_back else problem.summed()
+    if options.method == "fock" or options.cutoff is not None or not noise.has_kernel:
+        return problem.pieces(problem.in_fock_space())
+    return problem.by_cheaper_route()
 
-    def in_fock_space() -> list[Piece]:
-        return as_pieces(fock_result())
 
-    def fock_result() -> FockChannel:
+class _Problem(NamedTuple):
+    code: Code
+    decoder: Code
+    noise: Noise
+    exponents: Floats
+    options: Options
+    target: Complexes | None
+
+    @property
+    def steps(self) -> list[Step]:
+        return stacked([self.noise.steps(self.exponents)])
+
+    def summed(self) -> list[Piece]:
+        request = Request(self.options.method, self.options.rtol, tight=True)
+        return next(solve(self.code, self.decoder, self.steps, 1, request))[1]
+
+    def sampled(self) -> list[Piece]:
+        shots = DEFAULT_SHOTS if self.options.shots is None else self.options.shots
+        return [sampled_piece(self.code, self.decoder, self.steps, shots, self.options.seed)]
+
+    def in_fock_space(self) -> FockChannel:
+        code, decoder, noise, exponents, options, target = self
+        cutoff, rtol = options.cutoff, options.rtol
         return fock_channel(
-            code,
-            decoder,
-            noise.map,
-            exponents,
-            cutoff=options.cutoff,
-            rtol=options.rtol,
-            target=target,
+            code, decoder, noise.map, exponents, cutoff=cutoff, rtol=rtol, target=target
         )
 
-    def as_pieces(result: FockChannel) -> list[Piece]:
-        modes = dict(enumerate(code.dims)), dict(enumerate(decoder.dims))
+    def in_fock_space_if_possible(self) -> FockChannel | None:
+        try:
+            return self.in_fock_space()
+        except ValueError:
+            return None
+
+    def pieces(self, result: FockChannel) -> list[Piece]:
+        modes = dict(enumerate(self.code.dims)), dict(enumerate(self.decoder.dims))
         log_error = np.log([max(result.error, EPS)])
         return [piece_of(result.superoperator[None], *modes, log_error, "fock")]
 
-    def by_lattice_sums() -> list[Piece]:
-        request = Request(options.method, options.rtol, tight=True)
-        return next(solve(code, decoder, stacked([noise.steps(exponents)]), 1, request))[1]
-
-    if max(*code.dims, *decoder.dims) == 1:
-        return []
-    if options.method == "sampling":
-        shots = DEFAULT_SHOTS if options.shots is None else options.shots
-        return [
-            sampled_piece(code, decoder, stacked([noise.steps(exponents)]), shots, options.seed)
-        ]
-    if not options.uses_lattice_sums(noise):
-        if options.method == "fock" or options.cutoff is not None or not noise.has_kernel:
-            return in_fock_space()
-        ratio = fock_cost_ratio(code, decoder, noise, exponents, options.rtol)
-        found = None
-        if ratio < _CLEARLY_CHEAPER:
-            with contextlib.suppress(ValueError):
-                found = fock_result()
-        if found and found.meets_rtol:
-            return as_pieces(found)
+    def summed_unless_overlapping(self) -> list[Piece]:
+        """Nearly dependent codewords cost the sums twice the digits that they cost Fock space."""
         try:
-            return by_lattice_sums()
+            (piece,) = self.summed()
+        except DependentCodewordsError:
+            return self.pieces(self.in_fock_space())
+        # With an error rate that large, only the overlap can have cost so many digits.
+        if not piece.settled and (rate := 1 - piece.diagonal.max()) > OVERLAP_RATE:
+            error = math.exp(piece.log_error[0])
+            missed = error > max(self.options.rtol * rate, 1e-11)
+            if missed and (found := self.in_fock_space_if_possible()) and found.error < error:
+                return self.pieces(found)
+        return [piece]
+
+    def by_cheaper_route(self) -> list[Piece]:
+        """For a dephased gate: each route stands in where the other falls short."""
+        ratio = fock_cost_ratio(
+            self.code, self.decoder, self.noise, self.exponents, self.options.rtol
+        )
+        found = self.in_fock_space_if_possible() if ratio < _CLEARLY_CHEAPER else None
+        if found and found.meets_rtol:
+            return self.pieces(found)
+        try:
+            return self.summed()
         except (TooLargeError, DependentCodewordsError):
-            if not found and _CLEARLY_CHEAPER <= ratio < math.inf:
-                with contextlib.suppress(ValueError):
-                    found = fock_result()
+            if _CLEARLY_CHEAPER <= ratio < math.inf:
+                found = self.in_fock_space_if_possible()
             if not found:
                 raise
-        return as_pieces(found)
-
-    # Few photons make the codewords nearly dependent. That hurts the lattice sums twice as many
-    # digits as it hurts Fock space, which is also at its cheapest there.
-    may_fall_back = options.method == "auto" and len(code.dims) == 1 and exponents[0] > 0
-    try:
-        pieces = by_lattice_sums()
-    except DependentCodewordsError:
-        if not may_fall_back:
-            raise
-        return in_fock_space()
-    # With an infidelity that large, only the overlap can have cost so many digits.
-    unsettled = may_fall_back and pieces and not pieces[0].settled
-    if unsettled and pieces[0].diagonal.max() < 1 - OVERLAP_RATE:
-        error = math.exp(pieces[0].log_error[0])
-        if error > max(options.rtol * (1 - pieces[0].diagonal.max()), 1e-11):
-            with contextlib.suppress(ValueError):
-                return min(pieces, in_fock_space(), key=lambda found: found[0].log_error[0])
-    return pieces
+        return self.pieces(found)
