@@ -53,7 +53,7 @@ class Raw:
 def single(engines: Engines, log_tolerance: Floats, *, tight: bool, each_block: bool = True) -> Raw:
     """Each kernel by its own engine; ``tight`` goes beyond the tolerance where that is cheap."""
     use_fourier, seconds = engines.choose(log_tolerance, each_block=each_block)
-    refuse_slow(seconds.max(), engines.method)
+    refuse_slow(float(seconds.max()), engines.method)
     if tight:
         log_tolerance = np.where(
             seconds < 0.05, np.minimum(log_tolerance, _LOG_TIGHT), log_tolerance
@@ -133,7 +133,7 @@ def mixture(group: Group, steps: Sequence[Step], log_tolerance: Floats, method: 
     count = len(nodes.angles)
     sample = np.unique(np.arange(_SAMPLED_NODES) * 0.618034 % 1 * count).astype(np.int64)
     seconds = engines_at(sample)[0].choose(node_tolerance[sample], each_block=False).seconds
-    refuse_slow(seconds.mean() * count, method, size)
+    refuse_slow(float(seconds.mean()) * count, method, size)
 
     total = Raw.empty(group, size)
     total.log_error = log_half.copy()

@@ -121,7 +121,7 @@ class _Problem(NamedTuple):
         except DependentCodewordsError:
             return self.pieces(self.in_fock_space())
         # With an error rate that large, only the overlap can have cost so many digits.
-        if not piece.settled and (rate := 1 - piece.diagonal.max()) > OVERLAP_RATE:
+        if not piece.settled and (rate := 1 - float(piece.diagonal.max())) > OVERLAP_RATE:
             error = math.exp(piece.log_error[0])
             missed = error > max(self.options.rtol * rate, 1e-11)
             if missed and (found := self.in_fock_space_if_possible()) and found.error < error:

@@ -88,7 +88,7 @@ def sample_syndromes(
             points, ratios = _proposed(problem, vector, generator)
             proposals.append(points)
             scores.append(ratios / (1 - generator.random(len(ratios))))
-            largest = max(largest, ratios.max())
+            largest = max(largest, float(ratios.max()))
             accepted = np.concatenate(scores) > _HEADROOM * largest
             if shots * _HEADROOM * largest > _MAX_PROPOSALS:
                 raise TooLargeError(

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import itertools
 import json
+import multiprocessing
 import signal
 import sys
 from collections.abc import Callable
@@ -78,7 +79,8 @@ def _pool(workers: int) -> contextlib.AbstractContextManager[ProcessPoolExecutor
     """Workers that leave Ctrl-C to this process, rather than each print a traceback."""
     if workers == 1:
         return contextlib.nullcontext()
-    return ProcessPoolExecutor(workers, initializer=_ignore_interrupts)
+    # Forking a process that has BLAS threads can deadlock.
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _ignore_interrupts)
 
 
 def _ignore_interrupts() -> None:

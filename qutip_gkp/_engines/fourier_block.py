@@ -124,7 +124,7 @@ class FourierBlock:
         opposite = negation(block.out_moduli), negation(block.in_moduli)
         _, outer, nested = self._counts(budgets)
         budget, outer, nested = budgets[which], outer[which], nested[which]
-        means = CellMeans(block, self._extent(which, budget), outer.sum() if size > 1 else 0)
+        means = CellMeans(block, self._extent(which, budget), float(outer.sum()) if size > 1 else 0)
         # Small terms have a table of their own, or each would be rounded against a large sum.
         real = np.zeros((size, 2, *map(len, opposite)))
         table = real + 0j

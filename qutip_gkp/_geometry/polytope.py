@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
@@ -100,7 +101,7 @@ class Polytope:
         )
 
 
-def interval(low: float, high: float) -> Polytope:
+def interval(low: float | np.floating[Any], high: float | np.floating[Any]) -> Polytope:
     return Polytope(
         np.array([[low], [high]], dtype=float),
         np.array([[-1.0], [1.0]]),

@@ -79,7 +79,7 @@ def _axis(value: Any) -> Array:
         or not np.iterable(value)
         or getattr(value, "ndim", 1) == 0
     ):
-        axis = np.empty((), dtype=object)
+        axis: Array = np.empty((), dtype=object)
         axis[()] = value.item() if isinstance(value, np.ndarray | np.generic) else value
     elif isinstance(value, np.ndarray) and value.ndim == 1:
         axis = value.copy()

@@ -49,7 +49,8 @@ class Shear(Linear):
         floor = max(budget.tolerance / 16 * min(float(np.linalg.norm(amplitudes)), 1), 1e-290)
         photons = np.flatnonzero(amplitudes > floor)
         # The state lies in a ball of phase space, whose shadow on a mode the shear widens.
-        before = reaches(photons + 1, np.log(amplitudes[photons] / floor) + 2).max(initial=1)
+        depths = np.log(amplitudes[photons] / floor) + 2
+        before = float(reaches(photons + 1, depths).max(initial=1))
         after = before * math.hypot(1, self.strength)
         size = min(cutoff_for(after), max(budget.ceilings) * 5 // 4)
         grid, step = trapezoid_grid(before, after + math.sqrt(2 * size) + 3)
