@@ -84,6 +84,12 @@ def integer(name: str, value: object, low: int = 0, high: int | None = None) -> 
     raise (ValueError if is_real else TypeError)(f"{name} must be {expected}; got {shown(value)}")
 
 
+def generator(seed: object) -> np.random.Generator:
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return np.random.default_rng(seed)
+    return np.random.default_rng(integer("seed", seed))
+
+
 def choice(name: str, value: object, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(

@@ -131,7 +131,7 @@ def mixture(group: Group, steps: Sequence[Step], log_tolerance: Floats, method: 
         return Engines(group, kernel, method), log_left
 
     count = len(nodes.angles)
-    sample = np.unique(np.arange(_SAMPLED_NODES) * 0.618034 % 1 * count).astype(np.int64)
+    sample = np.unique((np.arange(_SAMPLED_NODES) * 0.618034 % 1 * count).astype(np.int64))
     seconds = engines_at(sample)[0].choose(node_tolerance[sample], each_block=False).seconds
     refuse_slow(float(seconds.mean()) * count, method, size)
 

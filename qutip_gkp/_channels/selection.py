@@ -1,6 +1,7 @@
 """Choose between the series and the Fourier sum, kernel by kernel, or refuse both."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,6 @@ class Engines:
 
     def __init__(self, group: Group, kernel: LatticeKernel, method: str) -> None:
         self.group, self.kernel, self.method = group, kernel, method
-        self._fourier: Fourier | None = None
         self.series: Series | None = None
         self.series_entries = residues.series_entries(group)
         self.fourier_entries = residues.fourier_entries(group)
@@ -49,10 +49,9 @@ class Engines:
         if group.frame.matrix is not None:
             self.series = Series(group, kernel)
 
-    @property
+    @cached_property
     def fourier(self) -> Fourier:
-        self._fourier = self._fourier or Fourier(self.group, self.kernel)
-        return self._fourier
+        return Fourier(self.group, self.kernel)
 
     @property
     def log_floor(self) -> Floats:

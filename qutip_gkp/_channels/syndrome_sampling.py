@@ -20,7 +20,6 @@ from qutip_gkp._engines.angles import variances_of
 from qutip_gkp._engines.blocks import groups_of
 from qutip_gkp._engines.frame import Frame
 from qutip_gkp._engines.lattice_kernel import LatticeKernel
-from qutip_gkp._engines.sampling import _generator
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._geometry.decoding import BlockDecoder, lattice_steps
 from qutip_gkp._geometry.tiling import blocks
@@ -78,24 +77,25 @@ def sample_syndromes(
             f"code is too large to sample: 4ⁿD⁴ must be at most {_MAX_ENTRIES}, as for a qudit of "
             f"8 or two qubits; got dims {_checks.shown(code.dims)}. Sample independent modes apart"
         )
-    generator = _generator(seed)
+    generator = _checks.generator(seed)
     with np.errstate(under="ignore"):
         problem = Syndromes.of(code, code, noise, db, delta)
         vector = problem.first @ _density_matrix(state, math.prod(code.dims)).T.ravel()
-        proposals, scores, largest = [], [], 0.0
-        accepted = np.zeros(0, dtype=bool)
-        while accepted.sum() < shots:
+        proposals, scores, largest, accepted = [], [], 0.0, 0
+        while accepted < shots:
             points, ratios = _proposed(problem, vector, generator)
             proposals.append(points)
             scores.append(ratios / (1 - generator.random(len(ratios))))
-            largest = max(largest, float(ratios.max()))
-            accepted = np.concatenate(scores) > _HEADROOM * largest
+            uncounted = scores[-1:]
+            if ratios.max() > largest:  # a higher bound takes back some earlier acceptances
+                largest, accepted, uncounted = float(ratios.max()), 0, scores
+            accepted += sum(int((x > _HEADROOM * largest).sum()) for x in uncounted)
             if shots * _HEADROOM * largest > _MAX_PROPOSALS:
                 raise TooLargeError(
                     f"shots would need about {shots * largest:.1e} proposals for this noise, and "
                     f"the limit is {_MAX_PROPOSALS:.0e}. Try fewer shots"
                 )
-    chosen = np.concatenate(proposals)[accepted][:shots]
+    chosen = np.concatenate(proposals)[np.concatenate(scores) > _HEADROOM * largest][:shots]
     decoders = [BlockDecoder(part) for part in blocks(code.cell._factors, code._dual_basis)]
     return np.asarray(
         chosen - lattice_steps(decoders, chosen, len(code.sigma)) @ code._dual_basis.T

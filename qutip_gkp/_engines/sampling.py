@@ -33,7 +33,7 @@ def sample_classes(
     which v − ℓ(s) is in the decoder's cell. Keys are (a₁…aₙ, b₁…bₙ), for ⊗ XᵃZᵇ.
     """
     shots = _checks.integer("shots", shots, 1)
-    generator = _generator(seed)
+    generator = _checks.generator(seed)
     root = _square_root(covariance)
     size, moduli = len(mean), np.array(decoder.dims * 2)
     decoders = _decoders(decoder)
@@ -61,12 +61,6 @@ def _decoders(code: Code) -> list[BlockDecoder]:
     moduli = np.array(code.dims * 2)[:, None]
     parts = blocks(code.cell._factors, code._dual_basis)
     return [BlockDecoder(part) for part in parts if (part.steps % moduli).any()]
-
-
-def _generator(seed: object) -> np.random.Generator:
-    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
-        return np.random.default_rng(seed)
-    return np.random.default_rng(_checks.integer("seed", seed))
 
 
 def _square_root(covariance: Floats) -> Floats:
