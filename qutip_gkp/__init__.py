@@ -3,15 +3,15 @@
 from qutip_gkp._channels.analysis import Analysis
 from qutip_gkp._channels.bare import bare_channel
 from qutip_gkp._channels.channel import analyze, logical_channel
+from qutip_gkp._channels.comparison import FockComparison, compare_fock
 from qutip_gkp._channels.syndrome_sampling import sample_syndromes
 from qutip_gkp._channels.syndromes import conditional_channel
 from qutip_gkp._codes.code import Code
 from qutip_gkp._codes.constructions import concatenate, tensor
 from qutip_gkp._codes.families import d4, hexagonal, rectangular, repetition, square, tesseract
-from qutip_gkp._compare import FockComparison, compare_fock
 from qutip_gkp._errors import AccuracyWarning
 from qutip_gkp._family import VERSION as _VERSION
-from qutip_gkp._geometry.cell import Cell
+from qutip_gkp._geometry.cells.cell import Cell
 from qutip_gkp._maps.diagonal import Dephasing, Envelope
 from qutip_gkp._maps.gaussian import (
     Amplifier,

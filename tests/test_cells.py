@@ -11,8 +11,8 @@ from scipy.spatial import ConvexHull
 
 import qutip_gkp as gkp
 from qutip_gkp._errors import TooLargeError
-from qutip_gkp._geometry.polytope import cross, interval, product
-from qutip_gkp._geometry.voronoi import _finest_split
+from qutip_gkp._geometry.polytopes.polytope import cartesian_product, cross, interval
+from qutip_gkp._geometry.polytopes.voronoi import _finest_split
 
 UNIT = gkp.Cell.parallelepiped(np.eye(2))
 
@@ -40,7 +40,7 @@ def test_face_counts_of_known_polytopes(code, counts):
 
 def test_faces_incidences_and_facets_of_a_product_agree():
     triangle = gkp.Cell([[0, 0], [3, 0], [0, 1]])._factors[0].pieces[0]
-    prism = product(triangle, product(interval(1, 2), interval(-1, 3)))
+    prism = cartesian_product(triangle, cartesian_product(interval(1, 2), interval(-1, 3)))
     assert [len(faces) for faces in prism.faces] == [12, 24, 19, 7, 1]
     assert prism.volume == pytest.approx(6)
     assert prism.centroid == pytest.approx([1, 1 / 3, 1.5, 1])

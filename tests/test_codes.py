@@ -20,7 +20,7 @@ from lattice_cases import (
 
 import qutip_gkp as gkp
 from qutip_gkp._errors import TooLargeError
-from qutip_gkp._geometry.overlap import lattice_overlaps
+from qutip_gkp._geometry.polytopes.overlap import lattice_overlaps
 
 
 def rechecked(code):

@@ -7,11 +7,11 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qutip_gkp._geometry.gaussian_interval import interval_integral
-from qutip_gkp._geometry.gaussian_polygon import polygon_integral
-from qutip_gkp._geometry.gaussian_polytope import polytope_integral
-from qutip_gkp._geometry.lattice import Ellipsoids
-from qutip_gkp._geometry.polytope import convex_hull
+from qutip_gkp._geometry.integrals.gaussian_interval import interval_integral
+from qutip_gkp._geometry.integrals.gaussian_polygon import polygon_integral
+from qutip_gkp._geometry.integrals.gaussian_polytope import polytope_integral
+from qutip_gkp._geometry.lattices.points import Ellipsoids
+from qutip_gkp._geometry.polytopes.polytope import convex_hull
 
 seeded = settings(max_examples=40, derandomize=True, deadline=None, database=None)
 seeds = st.integers(0, 2**31)

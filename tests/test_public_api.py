@@ -16,6 +16,7 @@ ROOT = Path(__file__).parent.parent
 LAYERS = [
     {"_geometry"},
     {"_codes", "_maps"},
+    {"_zak"},
     {"_engines"},
     {"_channels", "_states"},
     {"_cli", "_sweeps", "_qubits", "_compare", "_plots", "__main__"},

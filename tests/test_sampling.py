@@ -22,9 +22,9 @@ from scipy.stats import binom, norm
 import qutip_gkp as gkp
 from qutip_gkp._engines.sampling import sample_classes
 from qutip_gkp._errors import TooLargeError
-from qutip_gkp._geometry.closest import ClosestPoints
-from qutip_gkp._geometry.decoding import BlockDecoder, lattice_steps
-from qutip_gkp._geometry.tiling import blocks
+from qutip_gkp._geometry.cells.decoding import TilingDecoder, lattice_steps
+from qutip_gkp._geometry.cells.tiling import tilings_of
+from qutip_gkp._geometry.lattices.closest import ClosestPoints
 
 
 def isotropic(code, sigma, shots, seed=1):
@@ -83,7 +83,7 @@ def test_the_remainder_lies_in_the_cells_own_pieces(name):
     code = DECODERS[name]()
     size, factors = len(code.sigma), code.cell._factors
     points = np.random.default_rng(0).normal(size=(500, size)) * 3
-    decoders = [BlockDecoder(block) for block in blocks(factors, code._dual_basis)]
+    decoders = [TilingDecoder(block) for block in tilings_of(factors, code._dual_basis)]
     local = code.cell._local(points - lattice_steps(decoders, points, size) @ code._dual_basis.T)
     cuts = np.cumsum([factor.embedding.shape[1] for factor in factors])[:-1]
     for factor, part in zip(factors, np.split(local, cuts, axis=1), strict=True):

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import qutip
 
-from qutip_gkp._channels import lowdin, process
 from qutip_gkp._channels.errors import refuse_dense
-from qutip_gkp._channels.process import Piece
+from qutip_gkp._engines import lowdin, process
+from qutip_gkp._engines.process import Piece
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._logs import log
 from qutip_gkp._paulis import MAX_CLASSES, class_labels, logical_dims
@@ -28,7 +28,9 @@ def _dimensions(in_dims: tuple[int, ...], out_dims: tuple[int, ...]) -> Any:
     return qutip.core.dimensions.Dimensions(dims, rep="super")
 
 
-def as_qobj(matrix: Complexes, in_dims: tuple[int, ...], out_dims: tuple[int, ...]) -> qutip.Qobj:
+def channel_qobj(
+    matrix: Complexes, in_dims: tuple[int, ...], out_dims: tuple[int, ...]
+) -> qutip.Qobj:
     return qutip.Qobj(qutip.data.Dense(matrix), dims=_dimensions(in_dims, out_dims), copy=False)
 
 
@@ -37,10 +39,12 @@ def channel_of(
 ) -> qutip.Qobj:
     refuse_dense(max(math.prod(in_dims), math.prod(out_dims)), "the channel as a Qobj")
     with np.errstate(under="ignore"):
-        superoperator = process.joined(pieces) if pieces else np.ones((1, 1, 1), dtype=complex)
+        superoperator = (
+            process.side_by_side(pieces) if pieces else np.ones((1, 1, 1), dtype=complex)
+        )
         if any(piece.matrix is not None and piece.log_error[0] > -32 for piece in pieces):
             superoperator = lowdin.physical(superoperator)
-    return as_qobj(superoperator[0], in_dims, out_dims)
+    return channel_qobj(superoperator[0], in_dims, out_dims)
 
 
 def scientific(log10: float | np.floating[Any], digits: int = 7) -> str:

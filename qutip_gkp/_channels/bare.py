@@ -5,13 +5,13 @@ import itertools
 import numpy as np
 import qutip
 
-from qutip_gkp._channels import lowdin
-from qutip_gkp._channels.analysis import as_qobj
-from qutip_gkp._engines.fock.arrays import resized
+from qutip_gkp._channels.analysis import channel_qobj
+from qutip_gkp._engines import lowdin
 from qutip_gkp._engines.fock.program import compiled
 from qutip_gkp._engines.fock.truncation import Budget, operator_ceiling
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._maps.base import NoiseLike, as_map
+from qutip_gkp._zak.arrays import resized
 
 _TOLERANCE = 1e-14
 _WARN_ABOVE = 1e-6
@@ -53,4 +53,4 @@ def bare_channel(noise: NoiseLike) -> qutip.Qobj:
         superoperator = superoperator @ lowdin.superoperator_correction(superoperator)[0]
     if error > _WARN_ABOVE:
         warn_accuracy(f"the bare qubit's channel has a truncation error of up to {error:.1e}")
-    return as_qobj(lowdin.physical(superoperator)[0], (2,), (2,))
+    return channel_qobj(lowdin.physical(superoperator)[0], (2,), (2,))

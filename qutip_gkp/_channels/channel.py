@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from qutip_gkp import _checks
 from qutip_gkp._channels import arguments, errors
 from qutip_gkp._channels.analysis import Analysis, channel_of, scientific
-from qutip_gkp._channels.process import Piece
 from qutip_gkp._channels.routes import Options, pieces_of
 from qutip_gkp._codes.code import Code
+from qutip_gkp._engines.process import Piece
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._maps.base import NoiseLike
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from qutip_gkp._channels.arguments import Noise
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.fock.blocks import coupled_by, submatrix
 from qutip_gkp._engines.fock.diffusion import PhaseDiffusion
 from qutip_gkp._engines.fock.heisenberg import split
 from qutip_gkp._engines.fock.parts import parts_of
@@ -18,6 +17,7 @@ from qutip_gkp._maps.diagonal import Dephasing
 from qutip_gkp._maps.gaussian import GaussianMap
 from qutip_gkp._maps.steps import GaussianStep
 from qutip_gkp._types import Floats
+from qutip_gkp._zak.modes import coupled_by, submatrix
 
 # Fock space returns one dense channel, where the lattice sums keep independent modes apart.
 _MAX_DIMENSION = 16

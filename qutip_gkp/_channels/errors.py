@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qutip_gkp._channels import process
-from qutip_gkp._channels.process import Piece
-from qutip_gkp._channels.solver import log_error_rate
+from qutip_gkp._engines import process
+from qutip_gkp._engines.process import Piece
+from qutip_gkp._engines.sums.solver import log_error_rate
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._logs import EPS, log
 from qutip_gkp._paulis import pauli
@@ -43,7 +43,7 @@ def error_pieces(pieces: Sequence[Piece], target: Complexes | None) -> list[Piec
         refuse_dense(math.prod(out_modes.values()), "a target that entangles independent modes")
         log_error = np.logaddexp.reduce([piece.log_error for piece in pieces])
         log_error = np.logaddexp(log_error, math.log(8 * EPS))
-        whole = process.piece_of(process.joined(pieces), in_modes, out_modes, log_error, "")
+        whole = process.piece_of(process.side_by_side(pieces), in_modes, out_modes, log_error, "")
         return [_after(whole, target)]
     return [_after(piece, gate) for piece, gate in zip(pieces, gates, strict=True)]
 

@@ -8,12 +8,12 @@ import numpy as np
 from qutip_gkp import _checks
 from qutip_gkp._channels.arguments import Noise
 from qutip_gkp._channels.dephased_gates import fock_cost_ratio, is_dephased_gate
-from qutip_gkp._channels.lowdin import DependentCodewordsError
-from qutip_gkp._channels.process import Piece, piece_of
 from qutip_gkp._channels.sampled import DEFAULT_SHOTS, sampled_piece
-from qutip_gkp._channels.solver import Request, solve
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.channel import FockChannel, fock_channel
+from qutip_gkp._engines.lowdin import DependentCodewordsError
+from qutip_gkp._engines.process import Piece, piece_of
+from qutip_gkp._engines.sums.solver import Request, solve
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._logs import EPS
 from qutip_gkp._maps.steps import Step, stacked

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from qutip_gkp._channels.process import Piece
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.coordinates import coordinates_of
-from qutip_gkp._engines.frame import frames_of
-from qutip_gkp._engines.lattice_kernel import on_lattice
+from qutip_gkp._engines.process import Piece
 from qutip_gkp._engines.sampling import sample_classes
+from qutip_gkp._engines.sums.coordinates import coordinates_of
+from qutip_gkp._engines.sums.frame import frames_of
+from qutip_gkp._engines.sums.lattice_kernel import on_lattice
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._logs import log
 from qutip_gkp._maps.kernel import compose

@@ -12,17 +12,18 @@ import qutip
 from numpy.typing import ArrayLike
 
 from qutip_gkp import _checks
-from qutip_gkp._channels import arguments, raw
-from qutip_gkp._channels.selection import Engines
+from qutip_gkp._channels import arguments
 from qutip_gkp._channels.syndromes import Syndromes, log_density_floor
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.angles import variances_of
-from qutip_gkp._engines.blocks import groups_of
-from qutip_gkp._engines.frame import Frame
-from qutip_gkp._engines.lattice_kernel import LatticeKernel
+from qutip_gkp._engines.sums import raw
+from qutip_gkp._engines.sums.angles import variances_of
+from qutip_gkp._engines.sums.blocks import groups_of
+from qutip_gkp._engines.sums.frame import Frame
+from qutip_gkp._engines.sums.lattice_kernel import LatticeKernel
+from qutip_gkp._engines.sums.selection import Engines
 from qutip_gkp._errors import TooLargeError
-from qutip_gkp._geometry.decoding import BlockDecoder, lattice_steps
-from qutip_gkp._geometry.tiling import blocks
+from qutip_gkp._geometry.cells.decoding import TilingDecoder, lattice_steps
+from qutip_gkp._geometry.cells.tiling import tilings_of
 from qutip_gkp._maps.base import NoiseLike
 from qutip_gkp._types import Complexes, Floats
 
@@ -96,7 +97,7 @@ def sample_syndromes(
                     f"the limit is {_MAX_PROPOSALS:.0e}. Try fewer shots"
                 )
     chosen = np.concatenate(proposals)[np.concatenate(scores) > _HEADROOM * largest][:shots]
-    decoders = [BlockDecoder(part) for part in blocks(code.cell._factors, code._dual_basis)]
+    decoders = [TilingDecoder(part) for part in tilings_of(code.cell._factors, code._dual_basis)]
     return np.asarray(
         chosen - lattice_steps(decoders, chosen, len(code.sigma)) @ code._dual_basis.T
     )

@@ -12,17 +12,19 @@ import qutip
 from numpy.typing import ArrayLike
 
 from qutip_gkp import _checks
-from qutip_gkp._channels import arguments, lowdin, raw
-from qutip_gkp._channels.analysis import as_qobj
+from qutip_gkp._channels import arguments
+from qutip_gkp._channels.analysis import channel_qobj
 from qutip_gkp._channels.errors import refuse_dense
-from qutip_gkp._channels.process import conjugation
-from qutip_gkp._channels.selection import Engines
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.angles import variances_of
-from qutip_gkp._engines.blocks import Group, groups_of
-from qutip_gkp._engines.coordinates import Coordinates, coordinates_of
-from qutip_gkp._engines.frame import Frame, frames_of
-from qutip_gkp._engines.lattice_kernel import LatticeKernel
+from qutip_gkp._engines import lowdin
+from qutip_gkp._engines.process import conjugation
+from qutip_gkp._engines.sums import raw
+from qutip_gkp._engines.sums.angles import variances_of
+from qutip_gkp._engines.sums.blocks import Group, groups_of
+from qutip_gkp._engines.sums.coordinates import Coordinates, coordinates_of
+from qutip_gkp._engines.sums.frame import Frame, frames_of
+from qutip_gkp._engines.sums.lattice_kernel import LatticeKernel
+from qutip_gkp._engines.sums.selection import Engines
 from qutip_gkp._errors import TooLargeError, warn_accuracy
 from qutip_gkp._maps.base import NoiseLike
 from qutip_gkp._maps.kernel import compose
@@ -154,7 +156,7 @@ def conditional_channel(
             maps, errors = problem.maps(rows[start : start + stride])
             sizes = np.abs(maps).max(axis=(1, 2))
             worst = max(worst, (errors / np.maximum(sizes, 1e-300)).max())
-            results += [as_qobj(x * dimension, code.dims, decoder.dims) for x in maps]
+            results += [channel_qobj(x * dimension, code.dims, decoder.dims) for x in maps]
     if worst > _WARN_ABOVE:
         warn_accuracy(f"the map of an unlikely syndrome has a relative error of {worst:.1e}")
     return results if points.ndim == 2 else results[0]

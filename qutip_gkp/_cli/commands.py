@@ -17,11 +17,11 @@ import numpy as np
 from qutip_gkp import _checks
 from qutip_gkp._channels.analysis import scientific
 from qutip_gkp._channels.channel import analyze
+from qutip_gkp._channels.comparison import compare_fock
 from qutip_gkp._cli import flags
-from qutip_gkp._compare import compare_fock
 from qutip_gkp._errors import import_extra
 from qutip_gkp._files import replacing, writable_path
-from qutip_gkp._sweeps.curves import horizontal_axis
+from qutip_gkp._plots.curves import horizontal_axis
 from qutip_gkp._sweeps.grid import Grid
 from qutip_gkp._sweeps.result import Sweep
 from qutip_gkp._sweeps.run import sweep
@@ -44,7 +44,9 @@ def run_compare(options: argparse.Namespace) -> None:
         flags.noise_of(**flags.noise_values(options)),
         db=options.db,
         delta=options.delta,
-        cutoffs=[round(cutoff) for cutoff in _checks.array("--cutoffs", _joined(options.cutoffs))],
+        cutoffs=[
+            round(cutoff) for cutoff in _checks.array("--cutoffs", _flattened(options.cutoffs))
+        ],
     )
     print(result)
     save(result.plot)
@@ -55,11 +57,11 @@ def run_sweep(options: argparse.Namespace) -> None:
     save = _picture_saver(options.plot)
     if table is not None and options.plot and table.resolve() == Path(options.plot).resolve():
         raise ValueError(f"--csv and --plot must be different files; got {options.csv!r} twice")
-    axes = {name: _joined(parts) for name, parts in flags.noise_values(options).items()}
+    axes = {name: _flattened(parts) for name, parts in flags.noise_values(options).items()}
     for name, values in axes.items():
         for value in {min(values), max(values), *filter(np.isnan, values)}:
             flags.noise_of(**{"loss": 0.0, name: value})
-    envelope = {x: _joined(getattr(options, x)) for x in ("db", "delta") if x in options.given}
+    envelope = {x: _flattened(getattr(options, x)) for x in ("db", "delta") if x in options.given}
     if options.plot is not None:
         horizontal_axis(Grid.checked(envelope.get("db"), envelope.get("delta"), axes, 1), None)
     with _pool(_checks.integer("--workers", options.workers, 1, _MAX_WORKERS)) as executor:
@@ -87,7 +89,7 @@ def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _joined(parts: list[list[float]]) -> list[float]:
+def _flattened(parts: list[list[float]]) -> list[float]:
     return list(itertools.chain.from_iterable(parts))
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import qutip
 
 from qutip_gkp import _checks
+from qutip_gkp._geometry.cells.tiling import whole_numbers
 from qutip_gkp._geometry.polish import polished
 from qutip_gkp._geometry.symplectic import omega, quadratures, symplectic_inverse, symplectic_matrix
-from qutip_gkp._geometry.tiling import whole_numbers
 from qutip_gkp._maps.gaussian import GaussianChannel, GaussianUnitary
 from qutip_gkp._types import Array, Floats, Ints
 

@@ -15,12 +15,12 @@ from qutip_gkp._codes.from_lattice import sigma_and_dims
 from qutip_gkp._codes.limits import MAX_DIMENSION, MAX_ENTRY, check_matrix_size
 from qutip_gkp._codes.separability import is_product
 from qutip_gkp._geometry.affine import affine_map
-from qutip_gkp._geometry.cell import Cell, Immutable, as_cell
-from qutip_gkp._geometry.combine import repeated, unrepeated
-from qutip_gkp._geometry.factor import array_key
-from qutip_gkp._geometry.overlap import THIN
+from qutip_gkp._geometry.cells.cell import Cell, Immutable, as_cell
+from qutip_gkp._geometry.cells.combine import repeated, unrepeated
+from qutip_gkp._geometry.cells.factor import array_key
+from qutip_gkp._geometry.cells.tiling import is_symmetric_image, log_volume, overlapping_translate
+from qutip_gkp._geometry.polytopes.overlap import THIN
 from qutip_gkp._geometry.symplectic import symplectic_matrix
-from qutip_gkp._geometry.tiling import is_symmetric_image, log_volume, overlapping_translate
 from qutip_gkp._maps.gaussian import GaussianChannel, GaussianUnitary
 from qutip_gkp._types import Floats
 

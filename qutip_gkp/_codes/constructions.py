@@ -10,9 +10,9 @@ from qutip_gkp import _checks
 from qutip_gkp._codes.code import Code, as_code
 from qutip_gkp._codes.limits import check_mode_count
 from qutip_gkp._codes.stabilizers import encoder, parsed
-from qutip_gkp._geometry.cell import Cell
-from qutip_gkp._geometry.combine import in_order
-from qutip_gkp._geometry.factor import Factor, consecutive
+from qutip_gkp._geometry.cells.cell import Cell
+from qutip_gkp._geometry.cells.combine import in_order
+from qutip_gkp._geometry.cells.factor import Factor, consecutive
 from qutip_gkp._geometry.symplectic import quadratures
 
 

@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from qutip_gkp._errors import TooLargeError
-from qutip_gkp._geometry.closest import ClosestPoints, ball_points, search_nodes
-from qutip_gkp._geometry.lattice import triangular
-from qutip_gkp._geometry.voronoi import orthogonal_blocks, orthonormal_span
+from qutip_gkp._geometry.lattices.closest import ClosestPoints, ball_points, search_nodes
+from qutip_gkp._geometry.lattices.points import triangular
+from qutip_gkp._geometry.polytopes.voronoi import orthogonal_blocks, orthonormal_span
 from qutip_gkp._types import Bools, Floats, Ints
 
 _QUICK_NODES = 1e5

@@ -9,8 +9,8 @@ import numpy as np
 from qutip_gkp import _checks
 from qutip_gkp._codes.code import Code
 from qutip_gkp._codes.limits import MAX_DIMENSION, check_mode_count
-from qutip_gkp._geometry.cell import Cell
-from qutip_gkp._geometry.factor import Copies, Factor, check_piece_count, segment
+from qutip_gkp._geometry.cells.cell import Cell
+from qutip_gkp._geometry.cells.factor import Copies, Factor, check_piece_count, segment
 
 _MAX_ALPHA = 1e6
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qutip_gkp._codes.limits import MAX_DIMENSION, check_matrix_size
-from qutip_gkp._geometry.normal_form import standard_form
+from qutip_gkp._geometry.lattices.normal_form import standard_form
 from qutip_gkp._geometry.polish import polished
 from qutip_gkp._geometry.symplectic import TOLERANCE, omega, phase_space_matrix, symplectic_matrix
 from qutip_gkp._types import Floats

@@ -12,12 +12,12 @@ import numpy as np
 from qutip_gkp import _checks
 from qutip_gkp._codes.clifford import restoring_steps
 from qutip_gkp._geometry.affine import affine_map
-from qutip_gkp._geometry.cell import Cell
-from qutip_gkp._geometry.combine import pieces_in, same_factor
-from qutip_gkp._geometry.decoding import BlockDecoder, lattice_steps
-from qutip_gkp._geometry.factor import Factor, axes_of, frame_of
-from qutip_gkp._geometry.overlap import THIN, lattice_overlaps
-from qutip_gkp._geometry.tiling import Block, blocks, lattice_action
+from qutip_gkp._geometry.cells.cell import Cell
+from qutip_gkp._geometry.cells.combine import pieces_in, same_factor
+from qutip_gkp._geometry.cells.decoding import TilingDecoder, lattice_steps
+from qutip_gkp._geometry.cells.factor import Factor, embedding_of, spans_of
+from qutip_gkp._geometry.cells.tiling import Tiling, lattice_action, tilings_of
+from qutip_gkp._geometry.polytopes.overlap import THIN, lattice_overlaps
 from qutip_gkp._types import Floats, Ints
 
 _PROBES = 64
@@ -37,34 +37,34 @@ def is_product(dual_basis: Floats, dims: tuple[int, ...], cell: Cell, gate: obje
     if action is None:
         return False
     shift = shift / math.sqrt(2 * math.pi) - dual_basis @ restoring_steps(action, dims)
-    frame = frame_of(cell._factors)
+    frame = embedding_of(cell._factors)
     extents = np.concatenate([factor.shape.extents for factor in cell._factors])
     mixed = np.abs(np.linalg.solve(frame, matrix @ frame) * extents / extents[:, None]) > THIN
     return all(
         _keeps_class(block, matrix, shift, moduli)
-        for block in blocks(cell._factors, dual_basis, mixed | np.eye(len(mixed), dtype=bool))
+        for block in tilings_of(cell._factors, dual_basis, mixed | np.eye(len(mixed), dtype=bool))
     )
 
 
-def _keeps_class(block: Block, matrix: Floats, shift: Floats, moduli: Ints) -> bool:
+def _keeps_class(block: Tiling, matrix: Floats, shift: Floats, moduli: Ints) -> bool:
     """Whether the image of a block's cell lies in translates of one Pauli class."""
     labels = block.steps % moduli[:, None]
     if not labels.any():
         return True
     size = len(block.basis)
-    matrix, identity = block.projection @ matrix @ frame_of(block.factors), np.eye(size)
+    matrix, identity = block.projection @ matrix @ embedding_of(block.factors), np.eye(size)
     steps = np.linalg.solve(block.basis, block.projection @ shift)
     shift = block.basis @ np.where(np.abs(steps - np.rint(steps)) < THIN, 0, steps - np.rint(steps))
     cell = Cell._of(
         Factor(identity[:, axes], factor.shape)
-        for factor, axes in zip(block.factors, axes_of(block.factors), strict=True)
+        for factor, axes in zip(block.factors, spans_of(block.factors), strict=True)
     )
     own, image = cell._factors, cell._image(matrix).translated(shift)._factors
     if all(any(same_factor(a, b, THIN) for a in own) for b in image):
         return True
 
     # Sample points prove most gates entangling, without the cell's faces.
-    decoders = [BlockDecoder(part) for part in blocks(own, block.basis)]
+    decoders = [TilingDecoder(part) for part in tilings_of(own, block.basis)]
     points = np.random.default_rng(0).random((_PROBES, size)) @ block.basis.T
     points -= lattice_steps(decoders, points, size) @ block.basis.T
     classes = lattice_steps(decoders, points @ matrix.T + shift, size) @ labels.T % moduli

@@ -9,8 +9,8 @@ import numpy as np
 from qutip_gkp import _checks
 from qutip_gkp._codes.code import Code
 from qutip_gkp._errors import TooLargeError
-from qutip_gkp._geometry.decoding import BlockDecoder, lattice_steps
-from qutip_gkp._geometry.tiling import blocks
+from qutip_gkp._geometry.cells.decoding import TilingDecoder, lattice_steps
+from qutip_gkp._geometry.cells.tiling import tilings_of
 from qutip_gkp._types import Floats, Ints
 
 MAX_WORK = 1e9
@@ -56,11 +56,11 @@ def sample_classes(
 
 
 @lru_cache(maxsize=8)
-def _decoders(code: Code) -> list[BlockDecoder]:
+def _decoders(code: Code) -> list[TilingDecoder]:
     """A decoder for each block of the cell that can leave a logical error."""
     moduli = np.array(code.dims * 2)[:, None]
-    parts = blocks(code.cell._factors, code._dual_basis)
-    return [BlockDecoder(part) for part in parts if (part.steps % moduli).any()]
+    parts = tilings_of(code.cell._factors, code._dual_basis)
+    return [TilingDecoder(part) for part in parts if (part.steps % moduli).any()]
 
 
 def _square_root(covariance: Floats) -> Floats:
@@ -83,7 +83,7 @@ def _tally(steps: Ints, moduli: Ints) -> dict[tuple[int, ...], int]:
     return dict(zip(map(tuple, classes.tolist()), counts.tolist(), strict=True))
 
 
-def _check_range(decoders: list[BlockDecoder], pilot: Floats) -> None:
+def _check_range(decoders: list[TilingDecoder], pilot: Floats) -> None:
     for part in decoders:
         cells = np.abs(np.linalg.solve(part.block.basis, part.block.projection @ pilot.T)).max()
         if not cells <= _MAX_CELLS:

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.fock.comb import comb_of
-from qutip_gkp._engines.fock.passive import as_symplectic
 from qutip_gkp._errors import import_extra
-from qutip_gkp._geometry.factor import frame_of, product_pieces
-from qutip_gkp._geometry.lattice import reduce_bases
-from qutip_gkp._geometry.polytope import cross
+from qutip_gkp._geometry.cells.factor import embedding_of, product_pieces
+from qutip_gkp._geometry.lattices.points import reduce_bases
+from qutip_gkp._geometry.polytopes.polytope import cross
 from qutip_gkp._plots.canvas import axes_of, figure_of
-from qutip_gkp._states.arguments import StateLike, checked_code, checked_state
+from qutip_gkp._states.arguments import StateLike, checked_state, checked_state_code
 from qutip_gkp._states.wavefunctions import syndrome_density
 from qutip_gkp._types import Floats, Ints
+from qutip_gkp._zak.comb import comb_of
+from qutip_gkp._zak.passive import as_symplectic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,7 +118,7 @@ def plot_syndrome(code: Code, state: StateLike, ax: "Axes | None" = None) -> "Fi
 
 
 def _one_mode(code: object) -> Code:
-    checked = checked_code(code)
+    checked = checked_state_code(code)
     if len(checked.dims) != 1:
         raise ValueError(f"code must have one mode to be drawn; got {len(checked.dims)}")
     return checked
@@ -132,7 +132,7 @@ def _frame(axes: "Axes", low: Floats, high: Floats) -> None:
 def _polygons(code: Code) -> list[Floats]:
     factors = code.cell._factors
     pieces = product_pieces([factor.shape for factor in factors])
-    return [piece.transformed(frame_of(factors)).vertices for piece in pieces]
+    return [piece.transformed(embedding_of(factors)).vertices for piece in pieces]
 
 
 def _steps_near(code: Code, centre: Floats, reach: float) -> Ints:

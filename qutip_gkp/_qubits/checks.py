@@ -6,7 +6,7 @@ import numpy as np
 import qutip
 
 from qutip_gkp import _checks
-from qutip_gkp._channels.process import reshuffled
+from qutip_gkp._engines.process import reshuffled
 from qutip_gkp._types import Complexes
 
 

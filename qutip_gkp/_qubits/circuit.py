@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from qutip_gkp import _checks
 from qutip_gkp._channels import arguments
-from qutip_gkp._channels.analysis import as_qobj
+from qutip_gkp._channels.analysis import channel_qobj
 from qutip_gkp._channels.channel import logical_channel
 from qutip_gkp._codes.code import Code
 from qutip_gkp._codes.constructions import tensor
@@ -96,10 +96,10 @@ def circuit_channel(
     for at in sorted(forms, key=lambda at: -len(steps[at].qubits)):
         channels[at] = channel_of(len(steps[at].qubits), forms[at])
     idle = logical_channel(code, each, delta=deltas, rtol=rtol).full()
-    total = _product(
+    total = _in_sequence(
         [(channels[at], gate.qubits) for at, gate in enumerate(steps)], idle, circuit.N
     )
-    return as_qobj(total, (2,) * circuit.N, (2,) * circuit.N)
+    return channel_qobj(total, (2,) * circuit.N, (2,) * circuit.N)
 
 
 def _supplied(gates: object, steps: Sequence[Gate]) -> dict[int, Complexes]:
@@ -159,7 +159,7 @@ def _forms(steps: Mapping[int, Gate], copies: Mapping[int, Code]) -> dict[int, O
     return forms
 
 
-def _product(
+def _in_sequence(
     steps: Sequence[tuple[Complexes, list[int]]], idle: Complexes, count: int
 ) -> Complexes:
     """The steps in order, each on its qubits while the others idle.

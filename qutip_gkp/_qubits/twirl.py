@@ -8,7 +8,7 @@ import qutip
 
 from qutip_gkp import _checks
 from qutip_gkp._channels.analysis import Analysis
-from qutip_gkp._channels.process import chi_of
+from qutip_gkp._engines.process import chi_of
 from qutip_gkp._errors import import_extra
 from qutip_gkp._paulis import class_labels
 from qutip_gkp._qubits.checks import qubit_channel

@@ -8,12 +8,12 @@ import qutip
 
 from qutip_gkp import _checks
 from qutip_gkp._codes.code import Code, as_code
-from qutip_gkp._engines.fock.limits import check_elements
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._paulis import logical_dims
 from qutip_gkp._states.gaussian import GaussianState
 from qutip_gkp._states.position import PositionWavefunction, Survey, surveyed
 from qutip_gkp._types import Complexes
+from qutip_gkp._zak.sizes import check_elements
 
 MAX_DIMENSION = 2048
 
@@ -34,7 +34,7 @@ State = Ket | Operator | GaussianState | Survey
 StateLike: TypeAlias = qutip.Qobj | GaussianState | PositionWavefunction
 
 
-def checked_code(code: object) -> Code:
+def checked_state_code(code: object) -> Code:
     checked = as_code("code", code)
     if math.prod(checked.dims) > MAX_DIMENSION or len(checked.dims) > 16:
         raise TooLargeError(
@@ -92,7 +92,7 @@ def checked_logical(name: str, value: Any, code: Code, *, allow_ket: bool) -> Co
     return values.ravel() if allow_ket and values.size == size else values
 
 
-def as_qobj(values: Complexes, dims: list[int]) -> qutip.Qobj:
+def state_qobj(values: Complexes, dims: list[int]) -> qutip.Qobj:
     """A dense ket or operator. One that is Hermitian but for rounding is made exactly so."""
     if values.ndim == 1:
         return qutip.Qobj(values[:, None], dims=[dims, [1] * len(dims)])

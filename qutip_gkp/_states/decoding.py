@@ -8,24 +8,24 @@ import qutip
 
 from qutip_gkp import _checks
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.fock.readout import trace_kets, trace_operator
 from qutip_gkp._errors import TooLargeError
-from qutip_gkp._geometry.cell import Cell
+from qutip_gkp._geometry.cells.cell import Cell
 from qutip_gkp._paulis import logical_dims, pauli
 from qutip_gkp._states.arguments import (
     Ket,
     Operator,
     State,
     StateLike,
-    as_qobj,
-    checked_code,
     checked_state,
+    checked_state_code,
+    state_qobj,
 )
 from qutip_gkp._states.gaussian import GaussianState
 from qutip_gkp._states.gaussian_sums import trace_gaussian
 from qutip_gkp._states.position import Survey, fock_ket
 from qutip_gkp._states.position_comb import aligned_comb, unnormalised_trace
 from qutip_gkp._types import Complexes, Floats
+from qutip_gkp._zak.readout import trace_kets, trace_operator
 
 _TOLERANCE = 1e-12
 _MAX_BINNED_QUBITS = 6
@@ -59,7 +59,7 @@ def decode(code: Code, state: StateLike, by: str = "stabilizer") -> qutip.Qobj:
     >>> [round(qutip.expect(p, rho), 10) for p in (qutip.sigmax(), qutip.sigmaz())]
     [0.5801570933, 0.5801570933]
     """
-    code = checked_code(code)
+    code = checked_state_code(code)
     by = _checks.choice("by", by, ("stabilizer", "binned", "modular"))
     checked = checked_state(state, code)
     if by == "binned":
@@ -68,7 +68,7 @@ def decode(code: Code, state: StateLike, by: str = "stabilizer") -> qutip.Qobj:
         matrix = _trace(_with_bins(code.sigma, code.dims), checked, modular=True)
     else:
         matrix = _trace(code, checked)
-    return as_qobj(matrix, logical_dims(code.dims))
+    return state_qobj(matrix, logical_dims(code.dims))
 
 
 def _trace(code: Code, state: State, *, modular: bool = False) -> Complexes:

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from qutip_gkp import _checks
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.fock import planar
-from qutip_gkp._engines.fock.codewords import Codewords, codewords, orthonormalised, typical_cutoffs
-from qutip_gkp._engines.fock.limits import check_elements, checked_cutoffs
-from qutip_gkp._engines.fock.readout import single_modes
 from qutip_gkp._errors import warn_accuracy
-from qutip_gkp._states.arguments import as_qobj, checked_code, checked_logical
+from qutip_gkp._states.arguments import checked_logical, checked_state_code, state_qobj
 from qutip_gkp._types import Complexes
+from qutip_gkp._zak import planar
+from qutip_gkp._zak.codewords import Codewords, codewords, orthonormalised, typical_cutoffs
+from qutip_gkp._zak.readout import single_modes
+from qutip_gkp._zak.sizes import check_elements, checked_cutoffs
 
 _AMPLITUDE_CUT = 1e-10
 _WARN_ABOVE = 1e-8
@@ -64,7 +64,7 @@ def encode(
     >>> round(qutip.expect(qutip.num(120), zero), 2)  # about 1/(2Δ²) − 1/2 photons
     4.49
     """
-    code = checked_code(code)
+    code = checked_state_code(code)
     logical = checked_logical("psi", psi, code, allow_ket=True)
     modes = len(code.dims)
     exponents = _checks.envelope_exponents(db, delta, modes)
@@ -85,7 +85,7 @@ def encode(
             f"{' × '.join(map(str, typical))} keeps it, and cutoff=None chooses"
         )
     state = columns @ logical
-    return as_qobj(state if logical.ndim == 1 else state @ columns.conj().T, cutoffs)
+    return state_qobj(state if logical.ndim == 1 else state @ columns.conj().T, cutoffs)
 
 
 def _isometry(words: Codewords) -> tuple[Complexes, float]:
@@ -138,7 +138,7 @@ def logical_operator(
     >>> round(qutip.expect(x, qutip.basis(30, 0)), 10)
     0.5801570933
     """
-    code = checked_code(code)
+    code = checked_state_code(code)
     logical = checked_logical("op", op, code, allow_ket=False)
     modes = len(code.dims)
     cutoffs = list(checked_cutoffs(cutoff, modes))
@@ -150,10 +150,10 @@ def logical_operator(
             "entangles its modes. Use e_ops=[lambda t, state: expect(op, decode(code, state))]"
         )
     if modes == 1:
-        return as_qobj(planar.lifted(code, logical, cutoffs[0]), cutoffs)
+        return state_qobj(planar.lifted(code, logical, cutoffs[0]), cutoffs)
     values = logical.reshape(code.dims * 2)
     for mode, factor in enumerate(factors):
         matrices = planar.readout_matrices(factor, cutoffs[mode], False)
         values = np.tensordot(values, matrices, ((0, modes - mode), (1, 0)))
     order = [*range(1, 2 * modes, 2), *range(0, 2 * modes, 2)]
-    return as_qobj(values.transpose(order).reshape(math.prod(cutoffs), -1), cutoffs)
+    return state_qobj(values.transpose(order).reshape(math.prod(cutoffs), -1), cutoffs)

@@ -12,10 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.fock.blocks import joined
-from qutip_gkp._engines.fock.zak import pieces
 from qutip_gkp._errors import TooLargeError, warn_accuracy
-from qutip_gkp._geometry.lattice import (
+from qutip_gkp._geometry.lattices.points import (
     components,
     ellipsoid_count,
     ellipsoid_points,
@@ -25,6 +23,8 @@ from qutip_gkp._geometry.lattice import (
 from qutip_gkp._geometry.symplectic import omega, quadratures
 from qutip_gkp._states.gaussian import GaussianState, distinct_rows
 from qutip_gkp._types import Array, Complexes, Floats, Ints
+from qutip_gkp._zak.amplitudes import chunks
+from qutip_gkp._zak.modes import tensor_by_mode
 
 _DEPTH = 34.0
 _MAX_POINTS = 1e7
@@ -34,7 +34,7 @@ _MAX_SHAPES = 20_000
 _WARN_ABOVE = 1e-9
 
 
-class _Terms(NamedTuple):
+class _Gaussians(NamedTuple):
     """Term j is exp(log_weights[j] − i phases[j]·s − (s − c)ᵀQ(s − c)).
 
     Q is forms[which[j]] and c is centres[j], which comes from the imaginary part of the mean.
@@ -65,7 +65,7 @@ def _limit(what: str, count: float, most: float) -> None:
         )
 
 
-def _terms(state: GaussianState, waves: Floats) -> _Terms:
+def _terms(state: GaussianState, waves: Floats) -> _Gaussians:
     forms = math.pi * waves.T @ state._covs @ waves
     linear = math.sqrt(2 * math.pi) * state._means @ waves
     centres = np.zeros(linear.shape)
@@ -86,7 +86,9 @@ def _terms(state: GaussianState, waves: Floats) -> _Terms:
         warn_accuracy(f"the terms of this state cancel; rounding leaves an error of {rounding:.0e}")
     order = np.argsort(sizes)
     kept = np.sort(order[np.cumsum(sizes[order]) > 1e-16])
-    return _Terms(log_weights[kept], linear.real[kept], centres[kept], forms, state._which[kept])
+    return _Gaussians(
+        log_weights[kept], linear.real[kept], centres[kept], forms, state._which[kept]
+    )
 
 
 def _lattice(form: Floats, centre: Floats) -> tuple[Floats, Floats]:
@@ -132,7 +134,7 @@ def _residue_sums(steps: Floats, values: Array, phases: Floats, periods: Ints) -
     order = np.argsort(inner)
     residues, starts = np.unique(inner[order], return_index=True)
     tables = {base: table[outer == base][:, order] for base in np.unique(outer)}
-    for part in pieces(len(phases), len(left) + len(right)):
+    for part in chunks(len(phases), len(left) + len(right)):
         near = np.exp(-1j * (phases[part, :half] @ first.T))
         far = np.exp(-1j * (phases[part, half:] @ second[order].T))
         for base, block in tables.items():
@@ -142,7 +144,7 @@ def _residue_sums(steps: Floats, values: Array, phases: Floats, periods: Ints) -
 
 
 def _block_sums(
-    code: Code, waves: Floats, terms: _Terms, axes: list[int], modular: bool
+    code: Code, waves: Floats, terms: _Gaussians, axes: list[int], modular: bool
 ) -> tuple[Complexes, Ints]:
     """A table of sums by residue modulo 2d, and the row of it that each term has."""
     dims, is_q = np.array(code.dims * 2)[axes], np.array(axes) < len(code.dims)
@@ -154,7 +156,7 @@ def _block_sums(
         felt = steps * ~is_q if modular else steps
         means = [
             code.cell._mean_phase(2 * math.pi * felt[part] @ waves[:, axes].T)
-            for part in pieces(len(steps), len(waves))
+            for part in chunks(len(steps), len(waves))
         ]
         values = values * np.concatenate([np.zeros(0), *means])
         kept = np.abs(values) > 1e-16 / max(len(values), 1) ** 0.5
@@ -216,16 +218,16 @@ def trace_gaussian(code: Code, state: GaussianState, modular: bool) -> Complexes
         return _to_matrices(values, [code.dims[mode] for mode in group], modular)
 
     total, middle = np.zeros(dimension**2, dtype=complex), len(groups) // 2
-    for part in pieces(count, 4 * max(largest, dimension)):
+    for part in chunks(count, 4 * max(largest, dimension)):
         weights, parts = np.exp(terms.log_weights[part]), [matrices(x, part) for x in groups]
         left = _row_products(parts[:middle], weights)
         total += (left.T @ _row_products(parts[middle:], np.ones(len(weights)))).ravel()
     axes = [axis for group in groups for axis in quadratures(group, n)]
-    ordered = joined([total.reshape([code.dims[axis % n] for axis in axes])], [axes])
+    ordered = tensor_by_mode([total.reshape([code.dims[axis % n] for axis in axes])], [axes])
     return _hermitian(ordered.reshape(dimension, dimension), terms)
 
 
-def _hermitian(matrix: Complexes, terms: _Terms) -> Complexes:
+def _hermitian(matrix: Complexes, terms: _Gaussians) -> Complexes:
     defect = float(np.abs(matrix - matrix.conj().T).max())
     if defect > 1e-7 + 1e-13 * np.exp(terms.log_weights.real).sum():
         raise ValueError(
@@ -244,7 +246,7 @@ def gaussian_syndromes(code: Code, state: GaussianState, points: Floats) -> Floa
         steps, values = _lattice(form, centre)
         _limit("operations", 1500.0 * len(steps) * (len(members) + len(points)), _MAX_OPERATIONS)
         signs = 1 - 2 * (d * steps.prod(axis=1) % 2)
-        for part in pieces(len(steps), len(members) + len(points)):
+        for part in chunks(len(steps), len(members) + len(points)):
             exponents = terms.log_weights[members] - 1j * steps[part] @ terms.phases[members].T
             amplitudes = d * (signs * values)[part] * np.exp(exponents).sum(axis=1)
             density += (np.exp(2j * math.pi * (points @ waves @ steps[part].T)) @ amplitudes).real

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.fock.comb import comb_of
-from qutip_gkp._engines.fock.limits import check_operations
-from qutip_gkp._engines.fock.passive import as_symplectic
-from qutip_gkp._engines.fock.zak import pieces
 from qutip_gkp._states.gaussian import GaussianState
 from qutip_gkp._types import Complexes, Floats
+from qutip_gkp._zak.amplitudes import chunks
+from qutip_gkp._zak.comb import comb_of
+from qutip_gkp._zak.passive import as_symplectic
+from qutip_gkp._zak.sizes import check_operations
 
 _PROBES = 64
 
@@ -32,7 +32,7 @@ class _PositionKernel:
     def __call__(self, x: Floats, other: Floats) -> Complexes:
         check_operations("the wavefunction", 1e4 * len(x) * self.q.size)
         result, other = np.empty(len(x), dtype=complex), np.broadcast_to(other, x.shape)
-        for part in pieces(len(x), 4 * self.q.size):
+        for part in chunks(len(x), 4 * self.q.size):
             gap, middle = (x - other)[part], (x + other)[part] / 2 - self.q[:, None]
             momentum = self.p[:, None] + middle @ self.slope.mT
             exponents = 1j * gap * momentum - (middle @ self.precision) * middle / 2
@@ -73,7 +73,7 @@ def gaussian_amplitudes(code: Code, state: GaussianState, points: Floats) -> Com
     stencil = comb.stencil(np.linalg.norm(kernel.q, axis=1).max() + 12 * math.sqrt(widest))
     result = np.empty((len(points), len(comb.offsets)), dtype=complex)
     check_operations("the wavefunction", 1e4 * result.size * len(stencil) * kernel.q.size)
-    for part in pieces(len(points), len(comb.offsets) * stencil.size):
+    for part in chunks(len(points), len(comb.offsets) * stencil.size):
         teeth = comb.teeth(comb.coordinates(points[part]), stencil)
         values = kernel(teeth.positions.reshape(-1, comb.modes), anchor)
         result[part] = (teeth.coefficients * values.reshape(teeth.coefficients.shape)).sum(axis=-1)

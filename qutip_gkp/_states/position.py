@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qutip_gkp import _checks
-from qutip_gkp._engines.fock.arrays import along
-from qutip_gkp._engines.fock.hermite import cutoff_for, hermite_functions, radius
-from qutip_gkp._engines.fock.zak import pieces
 from qutip_gkp._errors import TooLargeError, warn_accuracy
 from qutip_gkp._types import Array, Complexes, Floats
+from qutip_gkp._zak.amplitudes import chunks
+from qutip_gkp._zak.arrays import along
+from qutip_gkp._zak.hermite import cutoff_for, hermite_functions, radius
 
 # By number of modes: how far the survey looks, its points on each side, and the largest cutoff.
 _SURVEYS = {1: (256.0, 1 << 17, 8192), 2: (40.0, 800, 600), 3: (14.0, 80, 64)}
@@ -85,7 +85,7 @@ def surveyed(state: PositionWavefunction, modes: int) -> Survey:
     step = extent / count
     line = step * (np.arange(-count, count) + 0.4142135623730951)
     grid = [x.ravel() for x in np.meshgrid(*[line] * modes, indexing="ij")]
-    parts = [state._values(*(x[part] for x in grid)) for part in pieces(len(grid[0]), 64)]
+    parts = [state._values(*(x[part] for x in grid)) for part in chunks(len(grid[0]), 64)]
     values = np.concatenate(parts).reshape([len(line)] * modes)
     sizes = np.where(np.isfinite(values), np.abs(values), 0)
     scale = float(sizes.max())

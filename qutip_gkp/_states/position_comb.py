@@ -11,12 +11,12 @@ import numpy as np
 
 from qutip_gkp._codes.code import Code
 from qutip_gkp._codes.families import square
-from qutip_gkp._engines.fock.comb import ROOT_2PI, Comb, comb_of
-from qutip_gkp._engines.fock.planar import Trapezoid, section_kernels, trapezoids
-from qutip_gkp._engines.fock.zak import pieces
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._states.position import WARN_ABOVE, Survey
 from qutip_gkp._types import Complexes, Floats
+from qutip_gkp._zak.amplitudes import chunks
+from qutip_gkp._zak.comb import ROOT_2PI, Comb, comb_of
+from qutip_gkp._zak.planar import Trapezoid, section_kernels, trapezoids
 
 _MAX_TEETH = 600
 _ORDER = 12
@@ -86,7 +86,7 @@ def unnormalised_trace(code: Code, survey: Survey, comb: Comb) -> Complexes:
 
     def integrand(trapezoid: Trapezoid, fractions: Floats) -> Complexes:
         result = np.empty((len(fractions), d, d), dtype=complex)
-        for part in pieces(len(fractions), 4 * (d * len(stencil)) ** 2):
+        for part in chunks(len(fractions), 4 * (d * len(stencil)) ** 2):
             positions, kernels = section_kernels(comb, trapezoid.sections(fractions[part]), stencil)
             values = _at_teeth(survey, comb, positions)
             result[part] = np.einsum("sat,satbu,sbu->sab", values, kernels, values.conj())
@@ -110,7 +110,7 @@ def comb_amplitudes(survey: Survey, comb: Comb, points: Floats) -> Complexes:
     norm2 = unnormalised_trace(qunaught, survey, comb_of(qunaught.sigma, (1,))).real.item()
     stencil = comb.stencil(_extent(survey))
     result = np.empty((len(points), len(comb.offsets)), dtype=complex)
-    for part in pieces(len(points), 8 * len(comb.offsets) * len(stencil)):
+    for part in chunks(len(points), 8 * len(comb.offsets) * len(stencil)):
         teeth = comb.teeth(comb.coordinates(points[part]), stencil)
         values = _at_teeth(survey, comb, teeth.positions[..., 0])
         result[part] = (teeth.coefficients * values).sum(axis=-1)

@@ -7,17 +7,13 @@ from numpy.typing import ArrayLike
 
 from qutip_gkp import _checks
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.fock.blocks import lattice_blocks
-from qutip_gkp._engines.fock.comb import comb_of
-from qutip_gkp._engines.fock.limits import check_elements
-from qutip_gkp._engines.fock.zak import product_amplitudes, zak_amplitudes, zak_densities
 from qutip_gkp._states.arguments import (
     Ket,
     Operator,
     State,
     StateLike,
-    checked_code,
     checked_state,
+    checked_state_code,
 )
 from qutip_gkp._states.gaussian import GaussianState
 from qutip_gkp._states.gaussian_sums import gaussian_syndromes
@@ -25,6 +21,10 @@ from qutip_gkp._states.gaussian_wavefunction import gaussian_amplitudes
 from qutip_gkp._states.position import Survey, fock_ket
 from qutip_gkp._states.position_comb import aligned_comb, comb_amplitudes
 from qutip_gkp._types import Complexes, Floats
+from qutip_gkp._zak.amplitudes import product_amplitudes, zak_amplitudes, zak_densities
+from qutip_gkp._zak.comb import comb_of
+from qutip_gkp._zak.modes import lattice_blocks
+from qutip_gkp._zak.sizes import check_elements
 
 # Phases grow as |k|², so rounding reaches 1e-9 here.
 _FARTHEST = 1e3
@@ -54,7 +54,7 @@ def wavefunction(code: Code, state: StateLike, k: ArrayLike) -> Complexes:
     >>> wavefunction(gkp.square(), qutip.basis(5, 0), [[0, 0]]).real.round(4).tolist()
     [[1.4195, 0.588]]
     """
-    code = checked_code(code)
+    code = checked_state_code(code)
     points, size = np.atleast_2d(_checks.array("k", k)), len(code.sigma)
     if points.shape[-1] != size or np.abs(points).max(initial=0) > _FARTHEST:
         raise ValueError(

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
 from qutip_gkp._channels import arguments, errors
-from qutip_gkp._channels.lowdin import DependentCodewordsError
 from qutip_gkp._channels.routes import Options, pieces_of
 from qutip_gkp._codes.code import Code
+from qutip_gkp._engines.lowdin import DependentCodewordsError
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._maps.base import NoiseLike
 

@@ -10,7 +10,7 @@ import numpy as np
 from qutip_gkp._channels.analysis import scientific
 from qutip_gkp._files import replacing, writable_path
 from qutip_gkp._maps.base import OscillatorMap
-from qutip_gkp._sweeps.curves import draw
+from qutip_gkp._plots.curves import draw
 from qutip_gkp._sweeps.grid import Grid
 from qutip_gkp._types import Array, Floats
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from qutip_gkp._channels import errors
 from qutip_gkp._channels.arguments import Noise
-from qutip_gkp._channels.process import Piece
 from qutip_gkp._channels.routes import OVERLAP_RATE, Options, pieces_of
-from qutip_gkp._channels.solver import Request, solve
 from qutip_gkp._codes.code import Code
+from qutip_gkp._engines.process import Piece
+from qutip_gkp._engines.sums.solver import Request, solve
 from qutip_gkp._maps.base import steps_of
 from qutip_gkp._maps.diagonal import Dephasing
 from qutip_gkp._maps.steps import EnvelopeStep, Step, signature, stacked, taken

@@ -6,11 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.fock.blocks import (
-    joined,
-)
-from qutip_gkp._engines.fock.codewords import codewords, lowdin, orthonormalised
-from qutip_gkp._engines.fock.limits import check_elements
 from qutip_gkp._engines.fock.parts import Part, check_reach, parts_of
 from qutip_gkp._engines.fock.program import compiled
 from qutip_gkp._engines.fock.propagate import decoded_images
@@ -19,6 +14,11 @@ from qutip_gkp._engines.fock.unitaries import Damping
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._maps.base import OscillatorMap
 from qutip_gkp._types import Complexes, Floats
+from qutip_gkp._zak.codewords import codewords, lowdin, orthonormalised
+from qutip_gkp._zak.modes import (
+    tensor_by_mode,
+)
+from qutip_gkp._zak.sizes import check_elements
 
 _FINEST = 1e-15
 _COARSEST = 1e-5
@@ -127,7 +127,7 @@ def _assembled(parts: list[Part], tolerance: float) -> FockChannel:
     modes = [mode for part in parts for mode in part.modes]
     cutoffs = [size for result in results for size in result.cutoff]
     return FockChannel(
-        joined(arrays, [part.modes for part in parts]).reshape(rows, -1),
+        tensor_by_mode(arrays, [part.modes for part in parts]).reshape(rows, -1),
         sum(result.error for result in results),
         tuple(size for _, size in sorted(zip(modes, cutoffs, strict=True))),
         min(sum(result.norm_lost for result in results), 1.0),

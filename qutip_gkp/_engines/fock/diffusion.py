@@ -7,9 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import toeplitz
 
-from qutip_gkp._engines.fock.arrays import along, scaled, weights_along
-from qutip_gkp._engines.fock.hermite import cutoff_for, hermite_functions, radius, trapezoid_grid
-from qutip_gkp._engines.fock.limits import check_elements
 from qutip_gkp._engines.fock.operation import (
     Operation,
     Transpose,
@@ -21,6 +18,9 @@ from qutip_gkp._engines.fock.operation import (
 )
 from qutip_gkp._engines.fock.truncation import Budget
 from qutip_gkp._types import Array, Complexes, Floats
+from qutip_gkp._zak.arrays import along, scaled, weights_along
+from qutip_gkp._zak.hermite import cutoff_for, hermite_functions, radius, trapezoid_grid
+from qutip_gkp._zak.sizes import check_elements
 
 
 def _damping(variance: float, differences: Array) -> Floats:

@@ -10,13 +10,13 @@ import numpy as np
 import qutip
 import scipy
 
-from qutip_gkp._engines.fock.arrays import resized
 from qutip_gkp._engines.fock.given import matrix_of
-from qutip_gkp._engines.fock.limits import MAX_OPERATIONS, check_elements, check_operations
 from qutip_gkp._engines.fock.operation import Operation, Transpose, fitted
 from qutip_gkp._engines.fock.truncation import Budget, adds_photons
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._types import Array, Complexes, Floats
+from qutip_gkp._zak.arrays import resized
+from qutip_gkp._zak.sizes import MAX_OPERATIONS, check_elements, check_operations
 
 Rate = Callable[[float, Array], Array]
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import qutip
 
-from qutip_gkp._engines.fock.arrays import adjoint, resized, weights_along
-from qutip_gkp._engines.fock.limits import check_elements
 from qutip_gkp._engines.fock.operation import Operation, Transpose, fitted, gathered
 from qutip_gkp._engines.fock.truncation import Budget, adds_photons
 from qutip_gkp._maps.base import FockMap
 from qutip_gkp._types import Array, Complexes, Floats
+from qutip_gkp._zak.arrays import adjoint, resized, weights_along
+from qutip_gkp._zak.sizes import check_elements
 
 # Wide enough for a propagator from a solver's default tolerances. Less than this counts as error.
 _SLACK = 1e-4

@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.fock.arrays import weights_along
-from qutip_gkp._engines.fock.blocks import coupled_by_decoder
-from qutip_gkp._engines.fock.limits import MAX_CUTOFF
 from qutip_gkp._engines.fock.operation import Operation, fitted
-from qutip_gkp._engines.fock.readout import matrices_of, read_kets, single_modes
 from qutip_gkp._engines.fock.truncation import Budget, edge_norm
 from qutip_gkp._types import Array, Complexes
+from qutip_gkp._zak.arrays import weights_along
+from qutip_gkp._zak.modes import coupled_by_decoder
+from qutip_gkp._zak.readout import matrices_of, read_kets, single_modes
+from qutip_gkp._zak.sizes import MAX_CUTOFF
 
 Pull = Callable[[Array], Array]
 

@@ -8,12 +8,12 @@ import numpy as np
 import qutip
 import scipy
 
-from qutip_gkp._engines.fock.arrays import resized, weights_along
 from qutip_gkp._engines.fock.evolution import Evolution
-from qutip_gkp._engines.fock.limits import MAX_ELEMENTS, check_operations
 from qutip_gkp._engines.fock.operation import Operation, gathered
 from qutip_gkp._engines.fock.truncation import Budget, edge_norm
 from qutip_gkp._types import Array, Complexes
+from qutip_gkp._zak.arrays import resized, weights_along
+from qutip_gkp._zak.sizes import MAX_ELEMENTS, check_operations
 
 
 @dataclass(frozen=True, eq=False)

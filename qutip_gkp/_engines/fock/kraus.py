@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qutip_gkp._engines.fock.arrays import product, scaled, weights_along
-from qutip_gkp._engines.fock.hermite import cutoff_for, hermite_functions, radius, trapezoid_grid
-from qutip_gkp._engines.fock.limits import check_elements, check_operations
 from qutip_gkp._engines.fock.operation import Operation, Transpose, fitted, gathered, overflows
 from qutip_gkp._engines.fock.truncation import Budget
 from qutip_gkp._types import Array, Complexes, Floats
+from qutip_gkp._zak.arrays import mixed_matmul, scaled, weights_along
+from qutip_gkp._zak.hermite import cutoff_for, hermite_functions, radius, trapezoid_grid
+from qutip_gkp._zak.sizes import check_elements, check_operations
 
 _ROWS = 8
 
@@ -189,7 +189,7 @@ class MeasureAndPrepare(Operation):
         coherent *= np.where(grid < 0, -1.0, 1.0) ** levels
 
         def prepared(values: Array) -> Array:
-            half = product(table.T, values.reshape(size, -1)).reshape(len(grid), size, -1)
+            half = mixed_matmul(table.T, values.reshape(size, -1)).reshape(len(grid), size, -1)
             densities = step * np.einsum("xnb,nx->bx", half, table)
             return np.asarray((coherent * densities[:, None]) @ coherent.T).transpose(1, 2, 0)
 

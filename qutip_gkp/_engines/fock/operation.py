@@ -12,11 +12,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from qutip_gkp._engines.fock.arrays import adjoint, along, resized, weights_along
-from qutip_gkp._engines.fock.limits import MAX_ELEMENTS, check_elements
 from qutip_gkp._engines.fock.truncation import Budget
-from qutip_gkp._engines.fock.zak import pieces
 from qutip_gkp._types import Array, Complexes, Floats
+from qutip_gkp._zak.amplitudes import chunks
+from qutip_gkp._zak.arrays import adjoint, along, resized, weights_along
+from qutip_gkp._zak.sizes import MAX_ELEMENTS, check_elements
 
 _LIGHT = 1e-3
 _FEW_BRANCHES = 24
@@ -69,7 +69,7 @@ class Operation:
         own, others = moved.shape[: len(axes)], moved.shape[len(axes) :]
         flat = moved.reshape(*own, -1)
         parts = []
-        for part in pieces(flat.shape[-1], 8 * math.prod(own)):
+        for part in chunks(flat.shape[-1], 8 * math.prod(own)):
             parts.append(function(np.ascontiguousarray(flat[..., part])))
             check_elements("the density matrix", parts[0][..., 0].size * flat.shape[-1])
         result = np.concatenate(parts, axis=-1).reshape(*parts[0].shape[:-1], *others)

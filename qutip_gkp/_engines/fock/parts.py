@@ -5,21 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.fock.blocks import (
+from qutip_gkp._engines.fock.heisenberg import split
+from qutip_gkp._engines.fock.program import Program
+from qutip_gkp._engines.fock.truncation import USELESS, ket_ceiling
+from qutip_gkp._engines.fock.unitaries import Passive
+from qutip_gkp._errors import TooLargeError
+from qutip_gkp._geometry.lattices.points import components
+from qutip_gkp._types import Floats
+from qutip_gkp._zak.codewords import typical_cutoffs
+from qutip_gkp._zak.modes import (
     coupled_by,
     coupled_by_decoder,
     restricted,
     submatrix,
 )
-from qutip_gkp._engines.fock.codewords import typical_cutoffs
-from qutip_gkp._engines.fock.heisenberg import split
-from qutip_gkp._engines.fock.program import Program
-from qutip_gkp._engines.fock.readout import single_modes
-from qutip_gkp._engines.fock.truncation import USELESS, ket_ceiling
-from qutip_gkp._engines.fock.unitaries import Passive
-from qutip_gkp._errors import TooLargeError
-from qutip_gkp._geometry.lattice import components
-from qutip_gkp._types import Floats
+from qutip_gkp._zak.readout import single_modes
 
 # The grid over a cell that entangles two modes grows as the square of the cutoff.
 _ENTANGLED_REACH = 100

@@ -11,7 +11,6 @@ from qutip_gkp._engines.fock.diffusion import PhaseDiffusion
 from qutip_gkp._engines.fock.evolution import Evolution
 from qutip_gkp._engines.fock.gaussian import gaussian_operations
 from qutip_gkp._engines.fock.given import KrausList, given_operation, matrix_of
-from qutip_gkp._engines.fock.limits import MAX_CUTOFF, check_elements, checked_cutoffs
 from qutip_gkp._engines.fock.operation import Operation, Transpose, squared
 from qutip_gkp._engines.fock.truncation import Budget, adds_photons
 from qutip_gkp._engines.fock.unitaries import Damping
@@ -21,6 +20,7 @@ from qutip_gkp._maps.diagonal import Dephasing, Envelope
 from qutip_gkp._maps.gaussian import GaussianMap
 from qutip_gkp._maps.lindblad import Lindblad
 from qutip_gkp._types import Complexes, Floats
+from qutip_gkp._zak.sizes import MAX_CUTOFF, check_elements, checked_cutoffs
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.fock.arrays import weights_along
 from qutip_gkp._engines.fock.given import trace
 from qutip_gkp._engines.fock.heisenberg import read_through, split
-from qutip_gkp._engines.fock.limits import check_elements, check_operations
 from qutip_gkp._engines.fock.operation import Operation
-from qutip_gkp._engines.fock.readout import trace_kets, trace_operator
 from qutip_gkp._engines.fock.truncation import USELESS, Budget, operator_ceiling
 from qutip_gkp._engines.fock.unitaries import Damping, Passive
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._types import Array, Complexes
+from qutip_gkp._zak.arrays import weights_along
+from qutip_gkp._zak.readout import trace_kets, trace_operator
+from qutip_gkp._zak.sizes import check_elements, check_operations
 
 _ROUNDING = 3e-16
 _SLOW = 2e10

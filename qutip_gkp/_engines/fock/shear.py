@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qutip_gkp._engines.fock.arrays import weights_by_total
-from qutip_gkp._engines.fock.hermite import cutoff_for, hermite_functions, reaches, trapezoid_grid
-from qutip_gkp._engines.fock.limits import check_elements, check_operations
 from qutip_gkp._engines.fock.operation import Linear
-from qutip_gkp._engines.fock.passive import as_symplectic
 from qutip_gkp._engines.fock.truncation import Budget, edge_norm
-from qutip_gkp._engines.fock.zak import pieces
 from qutip_gkp._geometry.symplectic import omega, symplectic_inverse
 from qutip_gkp._types import Array, Complexes, Floats
+from qutip_gkp._zak.amplitudes import chunks
+from qutip_gkp._zak.arrays import weights_by_total
+from qutip_gkp._zak.hermite import cutoff_for, hermite_functions, reaches, trapezoid_grid
+from qutip_gkp._zak.passive import as_symplectic
+from qutip_gkp._zak.sizes import check_elements, check_operations
 
 _ROUNDING = 4e-15
 
@@ -67,7 +67,7 @@ class Shear(Linear):
         angles = self.strength * np.outer(grid, grid)
         phases = np.cos(angles), 1j * np.sin(angles)
         result = np.zeros((count, size, size), dtype=complex)
-        for part in pieces(count, 64 * size * size):
+        for part in chunks(count, 64 * size * size):
             for keys in ((0, 0), (1, 1)), ((0, 1), (1, 0)):
                 if max(np.linalg.norm(flat[part, i::2, j::2]) for i, j in keys) > floor / count:
                     _add_sheared(result[part], flat[part], keys, tables, phases)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from qutip_gkp._engines.fock.arrays import resized, smallest_cutoff, tail_norms, weights_along
-from qutip_gkp._engines.fock.limits import MAX_CUTOFF
 from qutip_gkp._types import Array, Complexes
+from qutip_gkp._zak.arrays import resized, smallest_cutoff, tail_norms, weights_along
+from qutip_gkp._zak.sizes import MAX_CUTOFF
 
 USELESS = 1e-3
 """Below this amplitude at the largest cutoff allowed, a result is still worth having."""

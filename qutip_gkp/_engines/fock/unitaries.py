@@ -7,17 +7,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from qutip_gkp._engines.fock.arrays import (
-    along,
-    scaled,
-    smallest_cutoff,
-    tail_norms,
-    weights_along,
-    weights_by_total,
-)
-from qutip_gkp._engines.fock.blocks import coupled_by, submatrix
-from qutip_gkp._engines.fock.hermite import cutoff_for, hermite_functions, radius, trapezoid_grid
-from qutip_gkp._engines.fock.limits import check_elements
 from qutip_gkp._engines.fock.operation import (
     Linear,
     Operation,
@@ -26,16 +15,27 @@ from qutip_gkp._engines.fock.operation import (
     fitted,
     sandwiched,
 )
-from qutip_gkp._engines.fock.passive import (
+from qutip_gkp._engines.fock.shear import Shear, shear_of
+from qutip_gkp._engines.fock.truncation import Budget
+from qutip_gkp._geometry.lattices.points import components
+from qutip_gkp._types import Array, Complexes, Floats
+from qutip_gkp._zak.arrays import (
+    along,
+    scaled,
+    smallest_cutoff,
+    tail_norms,
+    weights_along,
+    weights_by_total,
+)
+from qutip_gkp._zak.hermite import cutoff_for, hermite_functions, radius, trapezoid_grid
+from qutip_gkp._zak.modes import coupled_by, submatrix
+from qutip_gkp._zak.passive import (
     apply_passive,
     as_complex,
     as_symplectic,
     unitary_with_columns,
 )
-from qutip_gkp._engines.fock.shear import Shear, shear_of
-from qutip_gkp._engines.fock.truncation import Budget
-from qutip_gkp._geometry.lattice import components
-from qutip_gkp._types import Array, Complexes, Floats
+from qutip_gkp._zak.sizes import check_elements
 
 _UNSQUEEZED = 4e-15
 

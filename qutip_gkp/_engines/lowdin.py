@@ -1,0 +1,95 @@
+"""Orthonormalise the codewords after the fact, from the trace of the unnormalised map.
+
+The codewords are normalised one by one and then orthogonalised symmetrically, by a matrix C on
+the input. Only C − I is ever formed: rounding in C itself would put a floor under the infidelity.
+"""
+
+import math
+
+import numpy as np
+
+from qutip_gkp._engines import process
+from qutip_gkp._paulis import class_operators
+from qutip_gkp._types import Complexes, Floats
+
+_DEPENDENT = 1e-12
+# Below this, the square of a deviation is lost to rounding beside the 1 in I + deviation.
+_LINEAR = 1e-8
+
+
+class DependentCodewordsError(ValueError):
+    """The codewords overlap so much that their Gram matrix is singular to rounding."""
+
+
+def correction(deviation: Complexes) -> tuple[Complexes, Floats]:
+    """C − I for the Gram matrices I + deviation, and their least eigenvalues."""
+    result, least = deviation / -2, np.ones(len(deviation))
+    full = (np.abs(deviation).max(axis=(1, 2)) > _LINEAR).nonzero()[0]
+    if len(full):
+        overlaps = deviation[full]
+        along = np.arange(overlaps.shape[1])
+        excess = overlaps.real[:, along, along]
+        shrink = np.expm1(np.log1p(np.maximum(excess, _DEPENDENT - 1)) / -2)
+        overlaps *= (1 + shrink[:, :, None]) * (1 + shrink[:, None, :])
+        overlaps[:, along, along] = 0
+        values, vectors = np.linalg.eigh(overlaps)
+        least[full] *= np.maximum(1 + values[:, 0], 0) * (1 + excess.min(axis=1))
+        changes = np.expm1(np.log1p(np.maximum(values, _DEPENDENT - 1)) / -2)
+        mixing = (vectors * changes[:, None, :]) @ vectors.conj().mT * (1 + shrink[:, :, None])
+        mixing[:, along, along] += shrink
+        result[full] = mixing
+    if not least.min() > _DEPENDENT:
+        raise DependentCodewordsError(
+            f"db must be high enough for {deviation.shape[1]} distinguishable codewords; got a "
+            f"Gram matrix with an eigenvalue of {max(least.min(), 0):.1g}, below the "
+            f"{_DEPENDENT:g} that the lattice sums resolve. Raise db, or try method='fock'"
+        )
+    return result, least
+
+
+def orthonormalised_chi(
+    chi: Complexes, dims: tuple[int, ...], unitary: Complexes | None
+) -> tuple[Complexes, Floats, Floats]:
+    """The trace-preserving χ, the trace it was divided by, and the least Gram eigenvalue over that.
+
+    ``unitary`` takes the basis of the codewords to the input of χ.
+    """
+    index, phase = process.products(dims)
+    size = math.prod(dims)
+    coefficients = (chi[:, index, np.arange(len(index))[:, None]] * phase.conj()).sum(axis=1)
+    scale = np.maximum(coefficients[:, 0].real, 1e-300)
+    operators = class_operators(dims).reshape(len(index), -1)
+    deviation = (coefficients[:, 1:] / scale[:, None] @ operators[1:]).reshape(-1, size, size)
+    if unitary is not None:
+        deviation = unitary.conj().T @ deviation @ unitary
+    change, least = correction(deviation)
+    if unitary is not None:
+        change = unitary @ change @ unitary.conj().T
+    multiply = process.right_multiplication(change, dims)
+    chi = chi + multiply @ chi
+    chi += chi @ multiply.conj().mT
+    return chi / scale[:, None, None], scale, least
+
+
+def superoperator_correction(superoperator: Complexes) -> tuple[Complexes, Floats]:
+    """The superoperator to apply first, to make each map trace preserving; the least eigenvalue."""
+    outputs, inputs = (math.isqrt(size) for size in superoperator.shape[1:])
+    gram = superoperator[:, :: outputs + 1].sum(axis=1).reshape(-1, inputs, inputs)
+    scale = np.maximum(np.trace(gram, axis1=1, axis2=2).real / inputs, 1e-300)
+    change, least = correction(gram / scale[:, None, None] - np.eye(inputs))
+    return process.conjugation(change + np.eye(inputs)) / scale[:, None, None], least * scale
+
+
+def physical(superoperator: Complexes) -> Complexes:
+    """The same channel, without the small breaches of CPTP that truncation and rounding left."""
+    outputs, inputs = (math.isqrt(size) for size in superoperator.shape[1:])
+    choi = process.reshuffled(superoperator, outputs, inputs)
+    choi = (choi + choi.conj().mT) / 2
+    if np.linalg.eigvalsh(choi)[:, 0].min() < -1e-13:
+        values, vectors = np.linalg.eigh(choi)
+        choi = (vectors * np.maximum(values, 0)[:, None, :]) @ vectors.conj().mT
+    superoperator = process.unshuffled(choi, outputs, inputs)
+    traces = superoperator[:, :: outputs + 1].sum(axis=1)
+    if np.abs(traces - np.eye(inputs).ravel()).max() < 1e-14:
+        return superoperator
+    return superoperator @ superoperator_correction(superoperator)[0]

@@ -1,0 +1,1 @@
+"""The series and the Fourier sum over the lattice, which need no cutoff."""

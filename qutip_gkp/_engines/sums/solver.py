@@ -1,0 +1,201 @@
+"""From a batch of noisy codes to trace-preserving pieces that meet a relative tolerance."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qutip_gkp._codes.code import Code
+from qutip_gkp._engines import lowdin, process
+from qutip_gkp._engines.process import Piece
+from qutip_gkp._engines.sums import raw
+from qutip_gkp._engines.sums.blocks import Group, groups_of
+from qutip_gkp._engines.sums.coordinates import coordinates_of
+from qutip_gkp._engines.sums.fourier import LOG_REACH
+from qutip_gkp._engines.sums.lattice_kernel import on_lattice
+from qutip_gkp._engines.sums.selection import Engines
+from qutip_gkp._engines.sums.series_block import NEVER
+from qutip_gkp._engines.sums.subsystems import Subsystem, subsystems
+from qutip_gkp._errors import TooLargeError
+from qutip_gkp._logs import EPS, log
+from qutip_gkp._maps.steps import DephasingStep, Step, taken
+from qutip_gkp._types import Array, Bools, Floats, Ints
+
+_RETRIES = 2
+_SHALLOW = -300.0
+
+
+class Request(NamedTuple):
+    method: str
+    rtol: float
+    tight: bool
+    """Whether the channel itself is wanted, and not its infidelity alone."""
+
+
+def solve(
+    code: Code, decoder: Code, steps: list[Step], size: int, request: Request
+) -> Iterator[tuple[Ints, list[Piece]]]:
+    """Sets of points in the batch, each with the independent pieces of their channels."""
+    for index, parts in subsystems(coordinates_of(code), coordinates_of(decoder), steps, size):
+        problems = [problem for part in parts for problem in _group_sums(part, len(index), request)]
+        yield index, [problem.solved() for problem in problems]
+
+
+class _GroupSum(NamedTuple):
+    """A group of modes, ready to be summed."""
+
+    modes: tuple[dict[int, int], dict[int, int]]
+    group: Group
+    rtol: float
+    exact: Bools
+    """Where ideal codewords have a direction without noise, so that a probability can be 0."""
+    log_floor: Floats
+    evaluate: Callable[[Array | slice, Floats], raw.Raw]
+
+    def solved(self) -> Piece:
+        """Sum to a tolerance set by the error's lower bound; tighten it where that fell short."""
+        log_rtol = math.log(max(self.rtol / (1 + self.rtol), EPS))
+        tolerance = self.log_floor + log_rtol - 2.0
+        piece, shortfall = self._attempt(slice(None), tolerance, log_rtol)
+        for _ in range(_RETRIES):
+            again = (shortfall > 0).nonzero()[0]
+            if not len(again):
+                break
+            tolerance[again] -= np.minimum(shortfall[again], 25.0) + 1.5
+            shortfall[again] = 0.0
+            with contextlib.suppress(TooLargeError):
+                better, shortfall[again] = self._attempt(again, tolerance[again], log_rtol)
+                piece = _updated(piece, again, better)
+        return piece
+
+    def scouted(self) -> "_GroupSum":
+        """With the lower bound raised where a shallow sum already finds errors.
+
+        Under very uneven noise the bound is far too low, and so costs many needless terms.
+        """
+        tolerance = np.maximum(self.log_floor, _SHALLOW)
+        piece, _ = self._attempt(slice(None), tolerance, 0.0)
+        found = log_error_rate(piece, piece.diagonal.argmax(axis=1))
+        better = np.where(found > piece.log_error + 1, found - 1, -np.inf)
+        return self._replace(log_floor=np.maximum(self.log_floor, better))
+
+    def _attempt(
+        self, index: Array | slice, tolerance: Floats, log_rtol: float
+    ) -> tuple[Piece, Floats]:
+        """A piece, and by how many e-folds a tighter tolerance would have to improve it."""
+        result = self.evaluate(index, tolerance)
+        piece, least = _normalised(self.group, self.modes, result)
+        log_rate = (
+            log_error_rate(piece, piece.diagonal.argmax(axis=1)) if piece.is_square else 0 * least
+        )
+        if np.count_nonzero(exact := self.exact[index] & ~result.used_fourier):
+            never = exact & (log_rate < -NEVER)
+            log_rate[never] = piece.log_error[never] = -np.inf
+            piece.log_diagonal[exact[:, None] & (piece.log_diagonal < -NEVER)] = -np.inf
+        distance = 1 + np.sqrt(-2 * np.maximum(np.minimum(log_rate, 0.0), -1e300))
+        rounding = EPS * (24 + 4 * distance * result.sharpness * self.group.frame.skew + 6 / least)
+        log_rounding = np.log(rounding) + log_rate
+        wanted = np.logaddexp(log_rtol + log_rate, log_rounding)
+        exhausted = (result.used_fourier & (tolerance < LOG_REACH)) | (piece.log_error == -np.inf)
+        shortfall = np.subtract(piece.log_error, wanted, out=0 * least, where=~exhausted)
+        log_error = np.logaddexp(piece.log_error, log_rounding)
+        settled = not np.count_nonzero(log_error > log_rate + (log_rtol - 1))
+        return piece._replace(log_error=log_error, settled=settled), shortfall
+
+
+def _group_sums(part: Subsystem, size: int, request: Request) -> Iterator[_GroupSum]:
+    frame, steps = part.frame, part.steps
+    dephased = any(isinstance(step, DephasingStep) for step in steps)
+    kernel = raw.generic_kernel(steps, frame) if dephased else on_lattice(part.kernel, frame)
+    exact = np.zeros(size, dtype=bool)
+    if np.count_nonzero(kernel.unbounded):
+        variances = np.linalg.eigvalsh(kernel.noise)
+        exact |= variances[:, 0] <= 1e-14 * variances[:, -1]
+
+    for group in groups_of(frame, kernel, split=not dephased):
+        modes = (
+            {part.modes[mode]: frame.code.dims[mode] for mode in group.in_modes},
+            {part.modes[mode]: frame.decoder.dims[mode] for mode in group.out_modes},
+        )
+        if max(*modes[0].values(), *modes[1].values()) == 1:
+            continue
+        engines = None if dephased else Engines(group, kernel, request.method)
+
+        def evaluate(
+            index: Array | slice,
+            tolerance: Floats,
+            group: Group = group,
+            whole: Engines | None = engines,
+        ) -> raw.Raw:
+            if whole is None:
+                return raw.mixture(group, taken(steps, index), tolerance, request.method)
+            if len(tolerance) < size:
+                whole = Engines(group, kernel.taken(index), request.method)
+            return raw.single(whole, tolerance, tight=request.tight)
+
+        if engines is not None:
+            floor = engines.log_floor
+        else:
+            floor = raw.dephased_floor(group, steps, request.method)
+            if len(group.out_modes) > 1:
+                floor = np.maximum(floor, _undephased_rate(part, size, request) - 0.5)
+        problem = _GroupSum(modes, group, request.rtol, exact, floor, evaluate)
+        yield problem.scouted() if engines is not None and engines.is_floor_costly else problem
+
+
+def _undephased_rate(part: Subsystem, size: int, request: Request) -> Floats:
+    """A rough log error rate without dephasing. In several modes every digit saved is costly."""
+    steps: list[Step] = [step for step in part.steps if not isinstance(step, DephasingStep)]
+    rough = request._replace(rtol=0.1, tight=False)
+    rates = [np.full(size, -np.inf)]
+    for problem in _group_sums(part._replace(steps=steps), size, rough):
+        if (piece := problem.solved()).is_square:
+            rates.append(log_error_rate(piece, piece.diagonal.argmax(axis=1)))
+    return np.asarray(np.max(rates, axis=0))
+
+
+def _normalised(
+    group: Group, modes: tuple[dict[int, int], dict[int, int]], result: raw.Raw
+) -> tuple[Piece, Floats]:
+    """The piece with orthonormal codewords, and the least eigenvalue of their Gram matrix."""
+    method = "fourier" if result.used_fourier.any() else "series"
+    chi, dims = result.chi, group.out_dims
+    if result.transfer is not None:
+        superoperator = replace(result, chi=None).superoperator(group)
+        if math.prod(dims) != math.prod(group.in_dims):
+            first, least = lowdin.superoperator_correction(superoperator)
+            log_error = result.log_error + np.log(2 / least)
+            return process.piece_of(superoperator @ first, *modes, log_error, method), least
+        chi = process.chi_of(superoperator, dims) + (0 if chi is None else chi)
+    assert chi is not None
+    unitary = group.frame.unitary(group.out_modes)
+    chi, scale, least = lowdin.orthonormalised_chi(chi, dims, unitary)
+    diagonal = chi.real.diagonal(axis1=1, axis2=2).copy()
+    log_diagonal = result.log_diagonal - np.log(scale)[:, None]
+    log_error = result.log_error + np.log(2 / least / scale)
+    return Piece(*modes, unitary, chi, diagonal, log_diagonal, log_error, method), least
+
+
+def log_error_rate(piece: Piece, correct: Ints | int) -> Floats:
+    """The log of the sum of all Pauli probabilities but the ``correct`` one: never 1 − F."""
+    wrong = np.arange(piece.diagonal.shape[1]) != np.asarray(correct)[..., None]
+    rate = (piece.diagonal * wrong).sum(axis=1)
+    result = log(rate)
+    tiny = rate < 1e-280
+    if np.count_nonzero(tiny):
+        result[tiny] = np.logaddexp.reduce(
+            np.where(wrong, piece.log_diagonal, -np.inf)[tiny], axis=1
+        )
+    return result
+
+
+def _updated(piece: Piece, index: Ints, better: Piece) -> Piece:
+    """``piece`` with the points ``index`` replaced, where that lowers their error."""
+    improved = better.log_error < piece.log_error[index]
+    for name in ("matrix", "diagonal", "log_diagonal", "log_error"):
+        getattr(piece, name)[index[improved]] = getattr(better, name)[improved]
+    method = better.method if improved.sum() == len(piece.diagonal) else piece.method
+    return piece._replace(method=method, settled=False)

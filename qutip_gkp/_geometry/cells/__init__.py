@@ -1,0 +1,1 @@
+"""Decoding cells: products of polytopes that tile phase space."""

@@ -1,0 +1,1 @@
+"""Integrals of Gaussians and plane waves over polytopes."""

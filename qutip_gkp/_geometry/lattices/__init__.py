@@ -1,0 +1,1 @@
+"""Lattices: their reduction, their points in an ellipsoid, and the closest one."""

@@ -1,0 +1,1 @@
+"""Convex polytopes, polygons and Voronoi cells."""
