@@ -12,7 +12,7 @@ NOISE = gkp.Loss(0.01)
 
 
 def row(db):
-    series = gkp.analyze(gkp.square(), NOISE, db=db, rtol=1e-10)
+    series = gkp.analyze(gkp.square(), NOISE, db=db, method="series", rtol=1e-10)
     quick = median_seconds(lambda jitter: gkp.analyze(gkp.square(), NOISE, db=db * jitter), 50)
     estimate = gkp.analyze(gkp.square(), NOISE, db=db).relative_error
     cells = [db, f"{series.infidelity:.3e}", f"{1e3 * quick:.1f} ms", f"{estimate:.0e}"]

@@ -1,5 +1,6 @@
 """Logical channels of GKP codes at any photon number, as QuTiP superoperators."""
 
+from qutip_gkp import _storage, _version_0
 from qutip_gkp._channels.analysis import Analysis
 from qutip_gkp._channels.bare import bare_channel
 from qutip_gkp._channels.channel import analyze, logical_channel
@@ -31,6 +32,7 @@ from qutip_gkp._states.encoding import encode, logical_operator
 from qutip_gkp._states.gaussian import GaussianState
 from qutip_gkp._states.position import PositionWavefunction
 from qutip_gkp._states.wavefunctions import wavefunction
+from qutip_gkp._storage import restore
 from qutip_gkp._sweeps.optimum import best_db
 from qutip_gkp._sweeps.result import Sweep
 from qutip_gkp._sweeps.run import sweep
@@ -73,6 +75,7 @@ __all__ = [
     "plot_syndrome",
     "rectangular",
     "repetition",
+    "restore",
     "sample_syndromes",
     "square",
     "sweep",
@@ -81,3 +84,6 @@ __all__ = [
     "to_stim",
     "wavefunction",
 ]
+
+_storage.publish(globals())
+_version_0.install()

@@ -10,13 +10,11 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._types import Array, Floats
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
-
-MIN_DB = -20.0
-MAX_DB = 120.0
 
 
 def shown(value: object) -> str:
@@ -140,6 +138,14 @@ def unpacked(values: tuple[Any, ...]) -> tuple[Any, ...]:
     return values
 
 
+def code_matrix_size(name: str, matrix: object) -> None:
+    """Refuse a huge phase-space matrix before it is copied or multiplied."""
+    shape = getattr(matrix, "shape", None)
+    if not isinstance(shape, tuple):
+        shape = (len(matrix),) if isinstance(matrix, list | tuple) else ()
+    _limits.CODE_MODES.check(name, shape[0] // 2 if shape else 0)
+
+
 def mode_indices(name: str, modes: Collection[object], count: int | None = None) -> tuple[int, ...]:
     """Distinct mode indices, each below ``count``."""
     indices = tuple(integer(name, mode, 0, None if count is None else count - 1) for mode in modes)
@@ -185,6 +191,7 @@ def envelope_exponents(db: object, delta: object, modes: int) -> Floats:
 
 
 def _envelope_exponent(name: str, value: float) -> float:
+    low, high = -_limits.NEGATIVE_DB.most, _limits.DB.most
     if name == "db":
-        return 0.0 if value == math.inf else 10 ** (-real(name, value, MIN_DB, MAX_DB) / 10)
-    return 0.0 if value == 0 else real(name, value, 10 ** (-MAX_DB / 20), 10 ** (-MIN_DB / 20)) ** 2
+        return 0.0 if value == math.inf else 10 ** (-real(name, value, low, high) / 10)
+    return 0.0 if value == 0 else real(name, value, 10 ** (-high / 20), 10 ** (-low / 20)) ** 2

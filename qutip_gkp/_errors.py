@@ -33,6 +33,10 @@ class TooLargeError(ValueError):
     """Work past a stated limit, refused before it starts."""
 
 
+class DependentCodewordsError(ValueError):
+    """The codewords overlap so much that their Gram matrix is singular to rounding."""
+
+
 def warn_accuracy(message: str, absolute_error: float | None = None) -> None:
     """Issue an `AccuracyWarning` that points at the user's line, however deep the call is."""
     level = 1

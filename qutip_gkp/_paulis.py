@@ -3,6 +3,7 @@
 A Pauli class is the integer vector (a₁…aₙ, b₁…bₙ) modulo the dims, standing for ⊗ XᵃZᵇ.
 Classes are numbered mode by mode, the first mode slowest, with a·d + b within a mode: a qubit
 has the order I, Z, X, Y.
+X, Z and P(s) are the paper's Eqs. (30) and (31).
 """
 
 import itertools
@@ -11,9 +12,6 @@ from functools import lru_cache
 import numpy as np
 
 from qutip_gkp._types import Array, Complexes, Ints
-
-MAX_CLASSES = 4**10
-"""The most Paulis that are ever listed."""
 
 
 def logical_dims(dims: tuple[int, ...]) -> list[int]:

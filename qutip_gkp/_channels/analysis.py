@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 import qutip
 
-from qutip_gkp._channels.errors import refuse_dense
+from qutip_gkp import _limits
 from qutip_gkp._engines import lowdin, process
 from qutip_gkp._engines.process import Piece
-from qutip_gkp._errors import TooLargeError
 from qutip_gkp._logs import log
-from qutip_gkp._paulis import MAX_CLASSES, class_labels, logical_dims
+from qutip_gkp._paulis import class_labels, logical_dims
+from qutip_gkp._storage import Stored
 from qutip_gkp._types import Complexes, Floats
 
 _SHOWN = 16
+_PIECE_FIELDS = "_pieces", "_errors"
 
 
 @lru_cache(maxsize=32)
@@ -37,7 +38,7 @@ def channel_qobj(
 def channel_of(
     pieces: Sequence[Piece], in_dims: tuple[int, ...], out_dims: tuple[int, ...]
 ) -> qutip.Qobj:
-    refuse_dense(max(math.prod(in_dims), math.prod(out_dims)), "the channel as a Qobj")
+    _limits.DENSE_DIMENSION.check("code", max(math.prod(in_dims), math.prod(out_dims)))
     with np.errstate(under="ignore"):
         superoperator = (
             process.side_by_side(pieces) if pieces else np.ones((1, 1, 1), dtype=complex)
@@ -58,7 +59,7 @@ def scientific(log10: float | np.floating[Any], digits: int = 7) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis:
+class Analysis(Stored):
     """A logical channel with its figures of merit, as `analyze` returns it.
 
     Attributes
@@ -86,6 +87,15 @@ class Analysis:
     _errors: tuple[Piece, ...] = field(kw_only=True)
     _dims: tuple[tuple[int, ...], tuple[int, ...]] = field(kw_only=True)
 
+    def _fields(self) -> dict[str, Any]:
+        pieces = {x: [piece._asdict() for piece in getattr(self, x)] for x in _PIECE_FIELDS}
+        return super()._fields() | pieces
+
+    @classmethod
+    def _from_fields(cls, **fields: Any) -> Any:
+        pieces = {x: tuple(Piece(**piece) for piece in fields[x]) for x in _PIECE_FIELDS}
+        return super()._from_fields(**fields | pieces)
+
     @property
     def infidelity(self) -> float:
         """1 − ∫dψ ⟨ψ|U† Λ(ψ) U|ψ⟩ for the target U; 0.0 below about 1e-308."""
@@ -109,12 +119,7 @@ class Analysis:
 
     @cached_property
     def _log_probabilities(self) -> Floats:
-        count = math.prod(self._dims[1]) ** 2
-        if count > MAX_CLASSES:
-            raise TooLargeError(
-                f"code is too large: pauli_probabilities lists at most {MAX_CLASSES} Paulis; "
-                f"got about 1e{math.log10(count):.0f}. Analyse independent modes one by one"
-            )
+        _limits.PAULIS.check("code", math.prod(self._dims[1]) ** 2)
         total, modes = np.zeros(()), []
         for piece in self._errors:
             logs = np.where(piece.diagonal > 1e-280, log(piece.diagonal), piece.log_diagonal)
@@ -122,14 +127,23 @@ class Analysis:
             modes += [mode for mode, d in piece.out_modes.items() if d > 1]
         return np.minimum(total.transpose(np.argsort(modes).tolist()).ravel(), 0.0)
 
+    @property
+    def _log_error(self) -> float:
+        """Digits below this absolute error may well be right, but nothing vouches for them."""
+        return float(np.logaddexp.reduce([piece.log_error[0] for piece in self._errors]))
+
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain values for JSON, with None for an infinite one.
+
+        ``absolute_error`` is that of each Pauli probability. ``unresolved_paulis`` lists those
+        that lie below it, and so may be wrong by any factor.
 
         Examples
         --------
         >>> import qutip_gkp as gkp
-        >>> list(gkp.analyze(gkp.square(), db=10).to_dict())
-        ['infidelity', 'log10_infidelity', 'relative_error', 'method', 'pauli_probabilities']
+        >>> figures = gkp.analyze(gkp.square(), db=20).to_dict()
+        >>> figures["method"], figures["unresolved_paulis"]
+        ('series', ['Y'])
         """
         figures = {
             "infidelity": self.infidelity,
@@ -137,7 +151,13 @@ class Analysis:
             "relative_error": self.relative_error,
         }
         finite = {name: value if math.isfinite(value) else None for name, value in figures.items()}
-        return {**finite, "method": self.method, "pauli_probabilities": self.pauli_probabilities}
+        below = np.flatnonzero(self._log_probabilities < self._log_error).tolist()
+        return finite | {
+            "method": self.method,
+            "pauli_probabilities": self.pauli_probabilities,
+            "absolute_error": math.exp(min(self._log_error, 0.0)),
+            "unresolved_paulis": sorted(class_labels(self._dims[1])[at] for at in below),
+        }
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [
@@ -145,11 +165,10 @@ class Analysis:
             ("relative error", f"{self.relative_error:.1e}"),
             ("method", self.method),
         ]
-        if math.prod(self._dims[1]) ** 2 > MAX_CLASSES:
+        if math.prod(self._dims[1]) ** 2 > _limits.PAULIS.most:
             return rows
         labels, logs = class_labels(self._dims[1]), self._log_probabilities
-        # Digits below the absolute error may well be right, but nothing vouches for them.
-        log_error = np.logaddexp.reduce([piece.log_error[0] for piece in self._errors])
+        log_error = self._log_error
         likeliest = np.argsort(-logs, kind="stable")[:_SHOWN].tolist()
         for index in sorted(likeliest, key=labels.__getitem__):
             value = scientific(logs[index] / math.log(10))

@@ -1,25 +1,45 @@
 """The checked arguments that every channel call shares."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.code import Code, as_code
-from qutip_gkp._errors import TooLargeError
 from qutip_gkp._maps.base import OscillatorMap, Placement, as_map, steps_of
 from qutip_gkp._maps.steps import EnvelopeStep, Step
 from qutip_gkp._paulis import logical_dims
 from qutip_gkp._types import Complexes, Floats
 
-MAX_MODES = 128
+METHODS = ("auto", "series", "fourier", "fock", "sampling")
+
+
+class Options(NamedTuple):
+    method: str
+    rtol: float
+    cutoff: Any = None
+    shots: Any = None
+    seed: Any = None
+
+
+def checked_options(
+    method: object, rtol: object, cutoff: Any = None, shots: Any = None, seed: Any = None
+) -> Options:
+    chosen = _checks.choice("method", method, METHODS)
+    for name, value, owner in (
+        ("cutoff", cutoff, "fock"),
+        ("shots", shots, "sampling"),
+        ("seed", seed, "sampling"),
+    ):
+        if value is not None and chosen != owner and (chosen, owner) != ("auto", "fock"):
+            raise ValueError(f"{name} needs method={owner!r}; got it with method={chosen!r}")
+    return Options(chosen, _checks.real("rtol", rtol, 0, 1, above_low=True), cutoff, shots, seed)
 
 
 def checked_code(name: str, value: object) -> Code:
     code = as_code(name, value)
-    if len(code.dims) > MAX_MODES:
-        raise TooLargeError(f"{name} must have at most {MAX_MODES} modes; got {len(code.dims)}")
+    _limits.CHANNEL_MODES.check(name, len(code.dims))
     return code
 
 

@@ -1,4 +1,7 @@
-"""The qubit in the Fock levels 0 and 1, which a code has to beat."""
+"""The qubit in the Fock levels 0 and 1, which a code has to beat.
+
+The paper draws it as break-even in Secs. VII C and VII E.
+"""
 
 import itertools
 

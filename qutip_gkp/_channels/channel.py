@@ -1,4 +1,7 @@
-"""`logical_channel` and `analyze`."""
+"""`logical_channel` and `analyze`.
+
+The paper's Eq. (82), on the orthonormalised codewords of its Eq. (G1).
+"""
 
 import math
 
@@ -6,19 +9,21 @@ import numpy as np
 import qutip
 from numpy.typing import ArrayLike
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._channels import arguments, errors
 from qutip_gkp._channels.analysis import Analysis, channel_of, scientific
-from qutip_gkp._channels.routes import Options, pieces_of
+from qutip_gkp._channels.router import Problem, pieces_of
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.process import Piece
+from qutip_gkp._engines.sums.whitening import ON_BOUNDARY
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._maps.base import NoiseLike
+from qutip_gkp._types import Floats
 
 _ADVICE = {
     "series": "Rounding limits the series here; ask for a larger rtol",
     "fourier": "The Fourier sum's accuracy is absolute; try method='series' or a larger rtol",
-    "fock": "The cutoff limits Fock space, and so does rounding near 1e-14; raise cutoff or rtol",
+    "fock": "Its cutoff and rounding near 1e-14 limit Fock space; raise rtol, or a cutoff you gave",
     "sampling": "That is one standard error; raise shots, or ask for a larger rtol",
 }
 
@@ -79,20 +84,32 @@ def logical_channel(
     1.1739e-03
     """
     code, decoder = arguments.checked_codes(code, decoder)
-    errors.refuse_dense(max(math.prod(code.dims), math.prod(decoder.dims)), "the channel as a Qobj")
-    options = Options.checked(method, rtol, cutoff, shots, seed)
+    _limits.DENSE_DIMENSION.check("code", max(math.prod(code.dims), math.prod(decoder.dims)))
+    options = arguments.checked_options(method, rtol, cutoff, shots, seed)
     checked = arguments.checked_noise(noise, code, decoder)
     exponents = _checks.envelope_exponents(db, delta, len(code.dims))
+    return solved_channel(Problem(code, decoder, exponents[None], [checked], options))
+
+
+def solved_channel(problem: Problem) -> qutip.Qobj:
+    """The channel of a problem of one point, with a warning if it misses the tolerance."""
+    code, decoder, exponents, _, options, *_ = problem
     with np.errstate(under="ignore"):
-        pieces = pieces_of(code, decoder, checked, exponents, options, None)
+        pieces = pieces_of(problem)
     if all(piece.settled for piece in pieces):
         return channel_of(pieces, code.dims, decoder.dims)
     # Without a target the error counts against the likeliest Pauli, or against 1 if there is none.
     if math.prod(code.dims) == math.prod(decoder.dims):
-        _report(errors.infidelity([errors.aligned(x) for x in pieces], 1), pieces, options.rtol)
+        _report(
+            errors.infidelity([errors.aligned(x) for x in pieces], 1),
+            pieces,
+            options.rtol,
+            exponents,
+        )
     elif (error := sum(math.exp(piece.log_error[0]) for piece in pieces)) > options.rtol:
         warn_accuracy(
-            f"the channel's entries have an error of {error:.1e}, above rtol={rtol:g}", error
+            f"the channel's entries have an error of {error:.1e}, above rtol={options.rtol:g}",
+            error,
         )
     return channel_of(pieces, code.dims, decoder.dims)
 
@@ -138,15 +155,15 @@ def analyze(
     2.1037e-03
     """
     code, decoder = arguments.checked_codes(code, decoder)
-    options = Options.checked(method, rtol, cutoff, shots, seed)
+    options = arguments.checked_options(method, rtol, cutoff, shots, seed)
     gate = arguments.checked_target(target, code, decoder)
     checked = arguments.checked_noise(noise, code, decoder)
     exponents = _checks.envelope_exponents(db, delta, len(code.dims))
     with np.errstate(under="ignore"):
-        pieces = pieces_of(code, decoder, checked, exponents, options, gate)
+        pieces = pieces_of(Problem(code, decoder, exponents[None], [checked], options, gate))
         against_target = errors.error_pieces(pieces, gate)
         infidelity = errors.infidelity(against_target, 1)
-    _report(infidelity, pieces, options.rtol)
+    _report(infidelity, pieces, options.rtol, exponents)
     return Analysis(
         float(infidelity.log_value[0]) / math.log(10),
         float(infidelity.relative_error[0]),
@@ -162,13 +179,17 @@ def _method(pieces: list[Piece]) -> str:
     return max((piece.method for piece in pieces), key=list(_ADVICE).index, default="series")
 
 
-def _report(infidelity: errors.Infidelity, pieces: list[Piece], rtol: float) -> None:
+def _report(
+    infidelity: errors.Infidelity, pieces: list[Piece], rtol: float, exponents: Floats
+) -> None:
     reached = infidelity.relative_error[0]
     if reached > rtol:
         absolute = np.logaddexp.reduce([piece.log_error[0] for piece in pieces])
+        undefined = reached > 0.5 and absolute > -5 and _method(pieces) == "series"
+        advice = ON_BOUNDARY if undefined and not exponents.all() else _ADVICE[_method(pieces)]
         warn_accuracy(
             f"the infidelity {scientific(infidelity.log_value[0] / math.log(10), 3)} has a "
             f"relative error of {reached:.1e} (absolute {scientific(absolute / math.log(10), 2)}), "
-            f"above rtol={rtol:g}. {_ADVICE[_method(pieces)]}",
+            f"above rtol={rtol:g}. {advice}",
             math.exp(min(absolute, 0.0)),
         )

@@ -1,6 +1,5 @@
 """`compare_fock`: the series against a plain Fock-space calculation, cutoff by cutoff."""
 
-import dataclasses
 import itertools
 import time
 from collections.abc import Iterable, Sequence
@@ -10,14 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._channels import arguments
-from qutip_gkp._channels.channel import logical_channel
+from qutip_gkp._channels.channel import solved_channel
+from qutip_gkp._channels.router import Problem
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.channel import fock_channel
 from qutip_gkp._engines.fock.program import compiled
+from qutip_gkp._errors import DependentCodewordsError
 from qutip_gkp._maps.base import NoiseLike, steps_of
-from qutip_gkp._plots.canvas import axes_of, figure_of
+from qutip_gkp._storage import Stored
 from qutip_gkp._types import Floats, Ints
 
 if TYPE_CHECKING:
@@ -25,12 +26,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RTOL = 1e-11
-_MAX_CUTOFFS = 1000
-_ROUNDING = 1e-16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FockComparison:
+class FockComparison(Stored):
     """What `compare_fock` found. It prints as a table.
 
     Attributes
@@ -65,9 +64,6 @@ class FockComparison:
             values.setflags(write=False)
             object.__setattr__(self, name, values)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return FockComparison, dataclasses.astuple(self)
-
     def __repr__(self) -> str:
         rows = zip(self.cutoffs, self.deviation, self.norm_lost, self.seconds, strict=True)
         return "\n".join(
@@ -83,22 +79,9 @@ class FockComparison:
 
         Values below 1e-16 are drawn at 1e-16.
         """
-        axes, order = axes_of(ax), np.argsort(self.cutoffs)
-        cutoffs, clock = self.cutoffs[order], axes.twinx()
-        deviation, lost = np.maximum([self.deviation[order], self.norm_lost[order]], _ROUNDING)
-        lines = [
-            *axes.semilogy(cutoffs, deviation, "o-", color="C0", label="deviation from the series"),
-            *axes.semilogy(cutoffs, lost, "s--", color="C0", mfc="white", label="norm lost"),
-            *clock.semilogy(cutoffs, self.seconds[order], "^-", color="C1", label="Fock time"),
-            clock.axhline(self.series_seconds, color="C1", linestyle=":", label="series time"),
-        ]
-        axes.set_xlabel("Fock cutoff")
-        axes.set_ylabel("error", color="C0")
-        clock.set_ylabel("seconds", color="C1")
-        axes.legend(
-            handles=lines, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False
-        )
-        return figure_of(axes)
+        from qutip_gkp._plots.comparison import draw
+
+        return draw(ax, *self._fields().values())
 
 
 @_checks.keyword_envelope
@@ -112,7 +95,8 @@ def compare_fock(
 ) -> FockComparison:
     """Check the lattice series against truncated Fock space, which shares no numerics with it.
 
-    The deviation falls about as exp(−Δ² cutoff), down to rounding near 1e-14.
+    The deviation falls about as exp(−Δ² cutoff), down to rounding near 1e-14. The series
+    never falls back to Fock space here: where it cannot run, or loses digits, the call says so.
 
     Parameters
     ----------
@@ -139,13 +123,18 @@ def compare_fock(
     # Compiling refuses a cutoff past the limits before any time is spent.
     compiled(checked.map, exponents, max(sizes))
     start = time.perf_counter()
-    series = logical_channel(code, checked.map, db=db, delta=delta, rtol=_RTOL).full()
+    options = arguments.Options("sums", _RTOL)
+    try:
+        series = solved_channel(Problem(code, code, exponents[None], [checked], options)).full()
+    except DependentCodewordsError as error:
+        raise DependentCodewordsError(
+            "db must be high enough for the lattice sums, or there is nothing to compare Fock "
+            "space with; got codewords too nearly dependent for them. Raise db"
+        ) from error
     series_seconds, rows = time.perf_counter() - start, []
     for size in sizes:
         start = time.perf_counter()
-        fock = fock_channel(
-            code, code, checked.map, exponents, cutoff=size, rtol=_RTOL, target=None
-        )
+        fock = fock_channel(code, code, checked.map, exponents, size, _RTOL, None)
         seconds = time.perf_counter() - start
         rows.append((np.abs(fock.superoperator - series).max(), fock.norm_lost, seconds))
     deviation, norm_lost, times = np.array(rows).T
@@ -154,9 +143,10 @@ def compare_fock(
 
 def _checked_sizes(cutoffs: Any, least: int) -> Sequence[int]:
     is_several = np.iterable(cutoffs) and not isinstance(cutoffs, str | bytes)
-    given = list(itertools.islice(cutoffs, _MAX_CUTOFFS + 1)) if is_several else [cutoffs]
-    if not 0 < len(given) <= _MAX_CUTOFFS:
+    most = _limits.COMPARED_CUTOFFS.most
+    given = list(itertools.islice(cutoffs, most + 1)) if is_several else [cutoffs]
+    if not 0 < len(given) <= most:
         raise ValueError(
-            f"cutoffs must hold from 1 to {_MAX_CUTOFFS} integers; got {_checks.shown(cutoffs)}"
+            f"cutoffs must hold from 1 to {most} integers; got {_checks.shown(cutoffs)}"
         )
     return [_checks.integer("cutoffs", size, least) for size in given]

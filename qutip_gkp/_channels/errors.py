@@ -1,4 +1,7 @@
-"""The logical errors of a channel, measured against a target gate."""
+"""The logical errors of a channel, measured against a target gate.
+
+The average gate infidelity follows from the process matrix by the paper's Eqs. (90) and (91).
+"""
 
 import itertools
 import math
@@ -7,15 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._engines import process
 from qutip_gkp._engines.process import Piece
 from qutip_gkp._engines.sums.solver import log_error_rate
-from qutip_gkp._errors import TooLargeError
 from qutip_gkp._logs import EPS, log
 from qutip_gkp._paulis import pauli
 from qutip_gkp._types import Array, Complexes, Floats
 
-MAX_DENSE_DIMENSION = 64
 # A target within rounding of the gate that the series took out is that gate.
 _SAME = 1e-14
 
@@ -25,22 +27,15 @@ class Infidelity(NamedTuple):
     relative_error: Floats
 
 
-def refuse_dense(dimension: int, what: str) -> None:
-    if dimension > MAX_DENSE_DIMENSION:
-        raise TooLargeError(
-            f"code is too large: {what} needs a logical dimension of at most "
-            f"{MAX_DENSE_DIMENSION}; got {dimension}, or about 1e{4 * math.log10(dimension):.0f} "
-            "entries. analyze(...).infidelity works on independent modes without it"
-        )
-
-
 def error_pieces(pieces: Sequence[Piece], target: Complexes | None) -> list[Piece]:
     """The pieces of the channel E in Λ = E ∘ target; only their diagonals are kept."""
     gates = _factors(pieces, target)
     if gates is None:
         in_modes = dict(sorted(item for piece in pieces for item in piece.in_modes.items()))
         out_modes = dict(sorted(item for piece in pieces for item in piece.out_modes.items()))
-        refuse_dense(math.prod(out_modes.values()), "a target that entangles independent modes")
+        _limits.DENSE_DIMENSION.check(
+            "code, for an entangling target,", math.prod(out_modes.values())
+        )
         log_error = np.logaddexp.reduce([piece.log_error for piece in pieces])
         log_error = np.logaddexp(log_error, math.log(8 * EPS))
         whole = process.piece_of(process.side_by_side(pieces), in_modes, out_modes, log_error, "")
@@ -130,7 +125,7 @@ def _after(piece: Piece, gate: Complexes | None) -> Piece:
         return piece._replace(
             diagonal=moved(piece.diagonal), log_diagonal=moved(piece.log_diagonal)
         )
-    refuse_dense(size, "a target other than the channel's nearest Clifford gate")
+    _limits.DENSE_DIMENSION.check("code, for a target far from its channel,", size)
     multiply = process.right_multiplication(residue[None], piece.dims)[0]
     diagonal = ((multiply @ piece.chi) * multiply.conj()).real.sum(axis=2)
     log_error = np.logaddexp(piece.log_error + math.log(2), math.log(8 * EPS))

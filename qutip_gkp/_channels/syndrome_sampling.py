@@ -11,26 +11,22 @@ import numpy as np
 import qutip
 from numpy.typing import ArrayLike
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._channels import arguments
 from qutip_gkp._channels.syndromes import Syndromes, log_density_floor
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.sums import raw
+from qutip_gkp._engines.sums import dephasing
 from qutip_gkp._engines.sums.angles import variances_of
 from qutip_gkp._engines.sums.blocks import groups_of
 from qutip_gkp._engines.sums.frame import Frame
+from qutip_gkp._engines.sums.kernel_sums import KernelSums
 from qutip_gkp._engines.sums.lattice_kernel import LatticeKernel
-from qutip_gkp._engines.sums.selection import Engines
-from qutip_gkp._errors import TooLargeError
 from qutip_gkp._geometry.cells.decoding import TilingDecoder, lattice_steps
 from qutip_gkp._geometry.cells.tiling import tilings_of
 from qutip_gkp._maps.base import NoiseLike
 from qutip_gkp._types import Complexes, Floats
 
-_MAX_SHOTS = 1_000_000
-_MAX_PROPOSALS = 20_000_000
 _BATCH = 1000
-_MAX_ENTRIES = 1 << 14
 # The bound on the density ratio is this many times the largest ratio seen.
 _HEADROOM = 1.3
 
@@ -71,13 +67,8 @@ def sample_syndromes(
     ((2000, 2), 0.05)
     """
     code = arguments.checked_code("code", code)
-    shots = _checks.integer("shots", shots, 1, _MAX_SHOTS)
-    entries = 4 ** len(code.dims) * math.prod(code.dims) ** 4
-    if entries > _MAX_ENTRIES:
-        raise TooLargeError(
-            f"code is too large to sample: 4ⁿD⁴ must be at most {_MAX_ENTRIES}, as for a qudit of "
-            f"8 or two qubits; got dims {_checks.shown(code.dims)}. Sample independent modes apart"
-        )
+    shots = _checks.integer("shots", shots, 1, _limits.SYNDROME_SHOTS.most)
+    _limits.SYNDROME_TABLE.check("code", 4 ** len(code.dims) * math.prod(code.dims) ** 4)
     generator = _checks.generator(seed)
     with np.errstate(under="ignore"):
         problem = Syndromes.of(code, code, noise, db, delta)
@@ -91,11 +82,7 @@ def sample_syndromes(
             if ratios.max() > largest:  # a higher bound takes back some earlier acceptances
                 largest, accepted, uncounted = float(ratios.max()), 0, scores
             accepted += sum(int((x > _HEADROOM * largest).sum()) for x in uncounted)
-            if shots * _HEADROOM * largest > _MAX_PROPOSALS:
-                raise TooLargeError(
-                    f"shots would need about {shots * largest:.1e} proposals for this noise, and "
-                    f"the limit is {_MAX_PROPOSALS:.0e}. Try fewer shots"
-                )
+            _limits.PROPOSALS.check("shots", shots * _HEADROOM * largest)
     chosen = np.concatenate(proposals)[np.concatenate(scores) > _HEADROOM * largest][:shots]
     decoders = [TilingDecoder(part) for part in tilings_of(code.cell._factors, code._dual_basis)]
     return np.asarray(
@@ -109,7 +96,7 @@ def _proposed(
     """Displacements in W's units, and the true density over the proposal's at each."""
     frame, variances = problem.frame, variances_of(problem.steps)
     angles = generator.standard_normal((_BATCH, variances.shape[1])) * np.sqrt(variances)
-    kernel, log_mass = raw.kernels_at(
+    kernel, log_mass = dephasing.kernels_at(
         problem.steps, frame, np.zeros(_BATCH, dtype=np.int64), angles
     )
     spread = kernel.drift @ kernel.root
@@ -131,8 +118,8 @@ def _proposed(
 
 def _trace(frame: Frame, kernel: LatticeKernel, vector: Complexes) -> Floats:
     (group,) = groups_of(frame, kernel, split=False)
-    engines = Engines(group, kernel, "auto")
-    result = raw.single(engines, log_density_floor(engines) - 14, tight=False, each_block=False)
+    sums = KernelSums(group, kernel, "auto")
+    result = sums.run(log_density_floor(sums) - 14)
     outputs = result.superoperator(group) @ vector
     return np.asarray(outputs[:, :: math.isqrt(len(vector)) + 1].sum(axis=1).real)
 

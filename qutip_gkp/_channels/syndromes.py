@@ -2,6 +2,7 @@
 
 The state with syndrome k is the state with syndrome 0 once W(k)† has acted, so the map comes from
 the usual sums with one more displacement and a cell that is a single point.
+It is the paper's Eq. (86) at u = v = k.
 """
 
 import math
@@ -11,21 +12,20 @@ import numpy as np
 import qutip
 from numpy.typing import ArrayLike
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._channels import arguments
 from qutip_gkp._channels.analysis import channel_qobj
-from qutip_gkp._channels.errors import refuse_dense
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines import lowdin
 from qutip_gkp._engines.process import conjugation
-from qutip_gkp._engines.sums import raw
+from qutip_gkp._engines.sums import dephasing
 from qutip_gkp._engines.sums.angles import variances_of
 from qutip_gkp._engines.sums.blocks import Group, groups_of
 from qutip_gkp._engines.sums.coordinates import Coordinates, coordinates_of
 from qutip_gkp._engines.sums.frame import Frame, frames_of
+from qutip_gkp._engines.sums.kernel_sums import KernelSums, Raw
 from qutip_gkp._engines.sums.lattice_kernel import LatticeKernel
-from qutip_gkp._engines.sums.selection import Engines
-from qutip_gkp._errors import TooLargeError, warn_accuracy
+from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._maps.base import NoiseLike
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import GaussianStep, Step, stacked, taken
@@ -33,7 +33,6 @@ from qutip_gkp._types import Complexes, Floats
 
 _LOG_TOLERANCE = math.log(1e-13)
 _WARN_ABOVE = 1e-6
-_MAX_ENTRIES = 1 << 26
 
 
 class Syndromes(NamedTuple):
@@ -48,7 +47,6 @@ class Syndromes(NamedTuple):
 
     @classmethod
     def of(cls, code: Code, decoder: Code, noise: object, db: object, delta: object) -> "Syndromes":
-        refuse_dense(max(math.prod(code.dims), math.prod(decoder.dims)), "a syndrome's map")
         checked = arguments.checked_noise(noise, code, decoder)
         steps = stacked([checked.steps(_checks.envelope_exponents(db, delta, len(code.dims)))])
         matrix = compose(steps, len(code.dims)).channel.matrix
@@ -57,7 +55,7 @@ class Syndromes(NamedTuple):
             return next(iter(frames_of(coordinates_of(code), reader, matrix)))
 
         frame = frame_for(coordinates_of(decoder))
-        kernel = raw.generic_kernel(steps, frame)
+        kernel = dephasing.generic_kernel(steps, frame)
         if kernel.unbounded.any() and np.linalg.eigvalsh(kernel.noise)[0, 0] < 1e-12:
             raise ValueError(
                 "db must be finite, or the noise must blur every quadrature; got ideal codewords "
@@ -75,7 +73,7 @@ class Syndromes(NamedTuple):
         size, identity = len(points), GaussianStep.identity(points.shape[1] // 2)
         steps = taken(self.steps, np.zeros(size, dtype=np.int64))
         steps.append(identity._replace(shift=-math.sqrt(2 * math.pi) * points).batched(size))
-        kernel = raw.generic_kernel(steps, self.frame)
+        kernel = dephasing.generic_kernel(steps, self.frame)
         (group,) = groups_of(self.frame, kernel, split=False)
         result = _summed(group, steps, kernel, None)
         return result.superoperator(group) @ self.first, np.exp(result.log_error) * self.condition
@@ -83,19 +81,19 @@ class Syndromes(NamedTuple):
 
 def _summed(
     group: Group, steps: list[Step], kernel: LatticeKernel, log_tolerance: Floats | None
-) -> raw.Raw:
+) -> Raw:
     if variances_of(steps).size:
-        return raw.mixture(group, steps, np.full(len(kernel.drift), _LOG_TOLERANCE), "auto")
-    engines = Engines(group, kernel, "auto")
+        return dephasing.mixture(group, steps, np.full(len(kernel.drift), _LOG_TOLERANCE), "auto")
+    sums = KernelSums(group, kernel, "auto")
     if log_tolerance is None:
-        log_tolerance = log_density_floor(engines) + _LOG_TOLERANCE
-    return raw.single(engines, log_tolerance, tight=False, each_block=False)
+        log_tolerance = log_density_floor(sums) + _LOG_TOLERANCE
+    return sums.run(log_tolerance)
 
 
-def log_density_floor(engines: Engines) -> Floats:
+def log_density_floor(sums: KernelSums) -> Floats:
     """About the least log density that the syndrome 0 can have: that of the nearest peak."""
-    total = np.zeros(len(engines.kernel.drift))
-    for block in engines.series.blocks if engines.series else ():
+    total = np.zeros(len(sums.kernel.drift))
+    for block in sums.series.blocks if sums.series else ():
         offsets = block.grid @ (block.mean - np.rint(block.mean))[..., None]
         total -= (offsets * offsets).sum(axis=(1, 2)) / 2
     return total
@@ -142,12 +140,8 @@ def conditional_channel(
             f"got {_checks.shown(points)}"
         )
     rows, dimension = np.atleast_2d(points), math.prod(decoder.dims)
-    entries = (dimension * math.prod(code.dims)) ** 2
-    if len(rows) * (entries + 64) > _MAX_ENTRIES > entries:
-        raise TooLargeError(
-            f"k must hold at most {_MAX_ENTRIES // (entries + 64)} syndromes for a code of this "
-            f"size; got {len(rows)}. Try a smaller code, or fewer at a time"
-        )
+    _limits.DENSE_DIMENSION.check("code", max(math.prod(code.dims), dimension))
+    _limits.SYNDROME_MAPS.check("k", len(rows) * ((dimension * math.prod(code.dims)) ** 2 + 64))
     results, worst = [], 0.0
     with np.errstate(under="ignore"):
         problem = Syndromes.of(code, decoder, noise, db, delta)

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._channels.analysis import scientific
 from qutip_gkp._channels.channel import analyze
 from qutip_gkp._channels.comparison import compare_fock
@@ -26,8 +26,7 @@ from qutip_gkp._sweeps.grid import Grid
 from qutip_gkp._sweeps.result import Sweep
 from qutip_gkp._sweeps.run import sweep
 
-_MAX_WORKERS = 256
-_MAX_PRINTED = 200
+_PRINTED_ROWS = 200
 
 
 def run_channel(options: argparse.Namespace) -> None:
@@ -64,7 +63,7 @@ def run_sweep(options: argparse.Namespace) -> None:
     envelope = {x: _flattened(getattr(options, x)) for x in ("db", "delta") if x in options.given}
     if options.plot is not None:
         horizontal_axis(Grid.checked(envelope.get("db"), envelope.get("delta"), axes, 1), None)
-    with _pool(_checks.integer("--workers", options.workers, 1, _MAX_WORKERS)) as executor:
+    with _pool(_checks.integer("--workers", options.workers, 1, _limits.WORKERS.most)) as executor:
         keywords: dict[str, Any] = {"method": options.method, "rtol": options.rtol}
         keywords |= {"executor": executor, "progress_bar": "enhanced" if options.progress else None}
         keywords |= envelope | axes
@@ -74,7 +73,7 @@ def run_sweep(options: argparse.Namespace) -> None:
         result.to_csv(table)
     save(result.plot)
     saved = table is not None or options.plot is not None
-    print(result if saved and result.relative_error.size > _MAX_PRINTED else _table(result))
+    print(result if saved and result.relative_error.size > _PRINTED_ROWS else _table(result))
 
 
 def _pool(workers: int) -> contextlib.AbstractContextManager[ProcessPoolExecutor | None]:

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._codes import families
 from qutip_gkp._codes.code import Code
 from qutip_gkp._maps import gaussian
 from qutip_gkp._maps.base import OscillatorMap
 from qutip_gkp._maps.diagonal import Dephasing
-
-_MAX_RANGE = 1_000_000
 
 
 class _NoiseFlag(NamedTuple):
@@ -67,7 +66,7 @@ def number_list(text: str) -> list[float]:
             return [float(part) for part in text.split(",")]
         start, stop, count, *scale = text.split(":")
         ends = np.array([float(start), float(stop)])
-        sound = 1 <= int(count) <= _MAX_RANGE and bool((np.abs(ends) < 1e300).all())
+        sound = 1 <= int(count) <= _limits.RANGE_VALUES.most and bool((np.abs(ends) < 1e300).all())
         if sound and not scale:
             return [float(f"{x:.15g}") for x in np.linspace(ends[0], ends[1], int(count))]
         if sound and scale == ["log"] and ends.min() > 0:
@@ -76,7 +75,7 @@ def number_list(text: str) -> list[float]:
         pass
     raise argparse.ArgumentTypeError(
         "must be numbers such as 10,12,14, a range START:STOP:COUNT, or START:STOP:COUNT:log "
-        f"with positive ends, with at most {_MAX_RANGE} values; got {text!r}"
+        f"with positive ends, with at most {_limits.RANGE_VALUES.most} values; got {text!r}"
     )
 
 

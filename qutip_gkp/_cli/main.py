@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
-from qutip_gkp._channels.routes import METHODS
+from qutip_gkp._channels.arguments import METHODS
 from qutip_gkp._cli import commands, flags
 from qutip_gkp._errors import AccuracyWarning
 from qutip_gkp._family import VERSION

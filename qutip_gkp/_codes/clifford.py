@@ -1,4 +1,7 @@
-"""Logical Clifford gates as Gaussian unitaries."""
+"""Logical Clifford gates as Gaussian unitaries.
+
+The paper's Sec. VI.
+"""
 
 import math
 from collections.abc import Sequence

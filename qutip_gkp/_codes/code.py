@@ -1,4 +1,7 @@
-"""The GKP code 𝒢 = (Σ, d, 𝒫) and its transformations."""
+"""The GKP code 𝒢 = (Σ, d, 𝒫) and its transformations.
+
+The paper's Eqs. (38) and (39) define it, and Eqs. (66) to (68) transform it.
+"""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -8,11 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.clifford import logical_gate
 from qutip_gkp._codes.distance import code_distance
 from qutip_gkp._codes.from_lattice import sigma_and_dims
-from qutip_gkp._codes.limits import MAX_DIMENSION, MAX_ENTRY, check_matrix_size
 from qutip_gkp._codes.separability import is_product
 from qutip_gkp._geometry.affine import affine_map
 from qutip_gkp._geometry.cells.cell import Cell, Immutable, as_cell
@@ -58,17 +60,14 @@ class Code(Immutable):
     def __init__(
         self, sigma: ArrayLike, dims: int | Sequence[int], cell: Cell | ArrayLike | None = None
     ) -> None:
-        check_matrix_size("sigma", sigma)
+        _checks.code_matrix_size("sigma", sigma)
         matrix = symplectic_matrix("sigma", sigma)
         self._fill(matrix, _checked_dims(dims, len(matrix) // 2), None)
         if cell is not None:
             vars(self)["cell"] = self._tiling(cell)
 
     def _fill(self, sigma: Floats, dims: tuple[int, ...], cell: Cell | None) -> None:
-        if np.abs(sigma).max() > MAX_ENTRY:
-            raise ValueError(
-                f"sigma must have entries up to {MAX_ENTRY:.0e}; got {np.abs(sigma).max():.3g}"
-            )
+        _limits.SIGMA_ENTRY.check("sigma", np.abs(sigma).max())
         dual = sigma / np.sqrt(dims + dims)
         sigma.setflags(write=False)
         dual.setflags(write=False)
@@ -200,7 +199,7 @@ class Code(Immutable):
         (2,)
         """
         mode = _checks.integer("mode", mode, 0, len(self.dims) - 1)
-        d = _checks.integer("d", d, 1, MAX_DIMENSION)
+        d = _checks.integer("d", d, 1, _limits.QUDIT.most)
         if self.dims[mode] != 1:
             raise ValueError(
                 f"mode must be a qunaught to be folded; got mode {mode} of dimension "
@@ -269,8 +268,12 @@ class Code(Immutable):
     def _key(self) -> Hashable:
         return array_key(self.sigma), self.dims, self.cell._key
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Code._of, (self.sigma, self.dims, self.cell)
+    def _fields(self) -> dict[str, Any]:
+        return {"sigma": self.sigma, "dims": self.dims, "cell": self.cell}
+
+    @classmethod
+    def _from_fields(cls, **fields: Any) -> Any:
+        return cls._of(**fields)
 
     def __repr__(self) -> str:
         size = len(self.sigma)
@@ -288,7 +291,7 @@ def _checked_dims(dims: Any, modes: int) -> tuple[int, ...]:
             f"dims must have one entry for each of the {modes} mode(s) of sigma; "
             f"got {_checks.shown(dims)}"
         )
-    return tuple(_checks.integer("dims", d, 1, MAX_DIMENSION) for d in given)
+    return tuple(_checks.integer("dims", d, 1, _limits.QUDIT.most) for d in given)
 
 
 def as_code(name: str, value: object) -> Code:

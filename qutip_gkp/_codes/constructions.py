@@ -6,9 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.code import Code, as_code
-from qutip_gkp._codes.limits import check_mode_count
 from qutip_gkp._codes.stabilizers import encoder, parsed
 from qutip_gkp._geometry.cells.cell import Cell
 from qutip_gkp._geometry.cells.combine import in_order
@@ -29,7 +28,7 @@ def tensor(*codes: Code) -> Code:
     if not given:
         raise ValueError("codes must be one or more Codes; got none")
     parts = tuple(as_code("codes", code) for code in given)
-    check_mode_count("codes", sum(len(part.dims) for part in parts))
+    _limits.CODE_MODES.check("codes", sum(len(part.dims) for part in parts))
     return parts[0] if len(parts) == 1 else _tensor(parts)
 
 

@@ -5,15 +5,14 @@ import math
 
 import numpy as np
 
-from qutip_gkp._errors import TooLargeError
+from qutip_gkp import _limits
 from qutip_gkp._geometry.lattices.closest import ClosestPoints, ball_points, search_nodes
 from qutip_gkp._geometry.lattices.points import triangular
 from qutip_gkp._geometry.polytopes.voronoi import orthogonal_blocks, orthonormal_span
 from qutip_gkp._types import Bools, Floats, Ints
 
 _QUICK_NODES = 1e5
-_MAX_NODES = 5e7
-_MAX_CLASSES = 4096
+_FEW_CLASSES = 4096
 
 
 def code_distance(dual_basis: Floats, dims: tuple[int, ...]) -> float:
@@ -28,18 +27,13 @@ def code_distance(dual_basis: Floats, dims: tuple[int, ...]) -> float:
     best2 = min(np.square(upper).sum(axis=0)[counts(steps.T)].min() for upper, steps in blocks)
     bound = np.array([best2 * (1 - 1e-13)])
     nodes = sum(search_nodes(upper, bound)[0] for upper, _ in blocks)
-    if nodes > _QUICK_NODES and 1 < math.prod(dims) ** 2 <= _MAX_CLASSES:
+    if nodes > _QUICK_NODES and 1 < math.prod(dims) ** 2 <= _FEW_CLASSES:
         by_class, class_nodes = _class_searches(dual_basis, moduli)
-        if class_nodes < min(nodes, _MAX_NODES):
+        if class_nodes < min(nodes, _limits.DISTANCE_POINTS.most):
             gaps2 = (np.square(x - find(x) @ basis.T).sum(axis=1) for basis, find, x in by_class)
             return math.sqrt(np.min(sum(gaps2)))
-        nodes = nodes if nodes <= _MAX_NODES else min(nodes, class_nodes)
-    if nodes > _MAX_NODES:
-        raise TooLargeError(
-            f"the distance needs a search of about {nodes:.1e} lattice points in a block of "
-            f"{max(len(upper) for upper, _ in blocks)} dimensions, and the limit is "
-            f"{_MAX_NODES:.0e}. Try a code with fewer modes"
-        )
+        nodes = nodes if nodes <= _limits.DISTANCE_POINTS.most else min(nodes, class_nodes)
+    _limits.DISTANCE_POINTS.check("code", nodes)
     for upper, steps in blocks:
         for _, points, norms2 in ball_points(upper, np.zeros((1, len(upper))), bound, half=True):
             best2 = norms2[counts(points.astype(np.int64) @ steps.T)].min(initial=best2)

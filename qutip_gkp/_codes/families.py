@@ -1,4 +1,7 @@
-"""Named codes."""
+"""Named codes.
+
+The square, hexagonal and repetition codes are the paper's Eqs. (56), (57) and Appendix D.
+"""
 
 import itertools
 import math
@@ -6,13 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.code import Code
-from qutip_gkp._codes.limits import MAX_DIMENSION, check_mode_count
 from qutip_gkp._geometry.cells.cell import Cell
 from qutip_gkp._geometry.cells.factor import Copies, Factor, check_piece_count, segment
-
-_MAX_ALPHA = 1e6
 
 
 @lru_cache(maxsize=128)
@@ -21,11 +21,11 @@ def _one_mode(width: float, shear: float, d: int) -> Code:
 
 
 def _dimension(d: int) -> int:
-    return _checks.integer("d", d, 1, MAX_DIMENSION)
+    return _checks.integer("d", d, 1, _limits.QUDIT.most)
 
 
 def _aspect(alpha: float) -> float:
-    return _checks.real("alpha", alpha, 1 / _MAX_ALPHA, _MAX_ALPHA)
+    return _checks.real("alpha", alpha, 1 / _limits.ASPECT.most, _limits.ASPECT.most)
 
 
 def square(d: int = 2) -> Code:
@@ -83,7 +83,7 @@ def repetition(n: int, alpha: float | None = None, *, cell: str = "voronoi") -> 
     ((2, 1, 1), 0.9306)
     """
     n = _checks.integer("n", n, 1)
-    check_mode_count("n", n)
+    _limits.CODE_MODES.check("n", n)
     alpha = n**-0.25 if alpha is None else _aspect(alpha)
     return _repetition(n, alpha, _checks.choice("cell", cell, ("voronoi", "concatenated")))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qutip_gkp._codes.limits import MAX_DIMENSION, check_matrix_size
+from qutip_gkp import _checks, _limits
 from qutip_gkp._geometry.lattices.normal_form import standard_form
 from qutip_gkp._geometry.polish import polished
 from qutip_gkp._geometry.symplectic import TOLERANCE, omega, phase_space_matrix, symplectic_matrix
@@ -10,7 +10,7 @@ from qutip_gkp._types import Floats
 
 
 def sigma_and_dims(rows: object) -> tuple[Floats, tuple[int, ...]]:
-    check_matrix_size("rows", rows)
+    _checks.code_matrix_size("rows", rows)
     basis = phase_space_matrix("rows", rows).T
     modes = len(basis) // 2
     form = omega(modes)
@@ -41,7 +41,6 @@ def sigma_and_dims(rows: object) -> tuple[Floats, tuple[int, ...]]:
     dims = tuple(np.diagonal(whole, modes).tolist())
     if min(dims) < 1 or not np.array_equal(whole, form * (dims + dims)):
         basis, dims = standard_form(basis, whole)
-    if max(dims) > MAX_DIMENSION:
-        raise ValueError(f"rows must give dimensions up to {MAX_DIMENSION:.0e}; got {max(dims)}")
+    _limits.QUDIT.check("rows", max(dims))
     sigma = polished(basis / np.sqrt(dims + dims))
     return symplectic_matrix("rows, in standard form,", sigma), dims

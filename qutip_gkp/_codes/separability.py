@@ -3,6 +3,7 @@
 A symmetry S of the lattice followed by a displacement v takes |ψ, k⟩ to |Aψ, Sk + v⟩. Moving
 Sk + v back into the cell applies a Pauli, so the gate is a product just when that Pauli is the
 same for every k in the cell.
+See the paper's Eq. (78).
 """
 
 import math

@@ -5,14 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.clifford import GATES, PAULIS
-from qutip_gkp._codes.limits import check_mode_count
-from qutip_gkp._errors import TooLargeError
 from qutip_gkp._geometry.symplectic import omega, quadratures
 from qutip_gkp._types import Ints
-
-_MAX_ENTRY = 10**5
 
 
 def parsed(stabilizers: object) -> tuple[list[str], Ints]:
@@ -29,7 +25,7 @@ def parsed(stabilizers: object) -> tuple[list[str], Ints]:
     lengths = sorted(set(map(len, letters)))
     if len(lengths) > 1:
         raise ValueError(f"stabilizers must all have the same length; got lengths {lengths}")
-    check_mode_count("stabilizers", lengths[0])
+    _limits.CODE_MODES.check("stabilizers", lengths[0])
     powers = np.array([[PAULIS.get(letter, (0, 0)) for letter in word] for word in letters])
     rows = powers.transpose(0, 2, 1).reshape(len(strings), -1)
     clashes = np.argwhere(rows @ omega(lengths[0]) @ rows.T % 2)
@@ -81,11 +77,6 @@ def encoder(strings: list[str], rows: Ints) -> tuple[Ints, list[int]]:
                 f"stabilizers must not multiply to −I; got {string!r}, whose sign is opposite to "
                 "that of a product of the ones before it"
             )
-        if np.abs(inverse).max() > _MAX_ENTRY:
-            raise TooLargeError(
-                f"these stabilizers need an encoding matrix with entries above {_MAX_ENTRY:.0e}, "
-                "which double precision cannot carry. Try generators of lower weight, or "
-                "Code.from_lattice"
-            )
+        _limits.ENCODER_ENTRY.check("stabilizers", np.abs(inverse).max())
     form = omega(count)
     return (form.T @ inverse.T @ form).astype(np.int64), ancillas

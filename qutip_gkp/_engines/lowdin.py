@@ -2,6 +2,7 @@
 
 The codewords are normalised one by one and then orthogonalised symmetrically, by a matrix C on
 the input. Only C − I is ever formed: rounding in C itself would put a floor under the infidelity.
+C is the paper's Eq. (G3), for any dimension; Appendix G finds it from that trace.
 """
 
 import math
@@ -9,16 +10,13 @@ import math
 import numpy as np
 
 from qutip_gkp._engines import process
+from qutip_gkp._errors import DependentCodewordsError
 from qutip_gkp._paulis import class_operators
 from qutip_gkp._types import Complexes, Floats
 
 _DEPENDENT = 1e-12
 # Below this, the square of a deviation is lost to rounding beside the 1 in I + deviation.
 _LINEAR = 1e-8
-
-
-class DependentCodewordsError(ValueError):
-    """The codewords overlap so much that their Gram matrix is singular to rounding."""
 
 
 def correction(deviation: Complexes) -> tuple[Complexes, Floats]:

@@ -1,4 +1,7 @@
-"""Ideal codewords under Gaussian displacements, shot by shot."""
+"""Ideal codewords under Gaussian displacements, shot by shot.
+
+It draws from the paper's Eq. (88) where c holds only terms with s = t, as Eq. (98) does.
+"""
 
 import math
 from collections import Counter
@@ -6,22 +9,58 @@ from functools import lru_cache
 
 import numpy as np
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.code import Code
-from qutip_gkp._errors import TooLargeError
+from qutip_gkp._engines.process import Piece
+from qutip_gkp._engines.sums.coordinates import coordinates_of
+from qutip_gkp._engines.sums.frame import frames_of
+from qutip_gkp._engines.sums.lattice_kernel import on_lattice
+from qutip_gkp._engines.sums.whitening import ON_BOUNDARY, generic_nudge
+from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._geometry.cells.decoding import TilingDecoder, lattice_steps
 from qutip_gkp._geometry.cells.tiling import tilings_of
+from qutip_gkp._logs import log
+from qutip_gkp._maps.kernel import compose
+from qutip_gkp._maps.steps import DephasingStep, Step
+from qutip_gkp._paulis import class_index
 from qutip_gkp._types import Floats, Ints
 
-MAX_WORK = 1e9
-"""Lattice nodes visited plus coordinates drawn, over all shots."""
-MAX_WORK_PER_SHOT = 1e7
-MAX_TABLE = 3e7
-"""Integers in the keys of the result."""
-# Past this many cells from the origin, rounding blurs where in its cell a point is.
-_MAX_CELLS = 1e10
+_DEFAULT_SHOTS = 100_000
 _CHUNK_ENTRIES = 200_000
 _PILOT_SHOTS = 200
+
+
+def sampled_piece(
+    code: Code, decoder: Code, steps: list[Step], shots: int | None, seed: object
+) -> Piece:
+    """``steps`` is a batch of one. The error is one standard error of the error rate."""
+    classes = math.prod(decoder.dims) ** 2
+    _limits.PAULIS.check("code", classes)
+    shots = _DEFAULT_SHOTS if shots is None else shots
+    kernel = compose(steps, len(code.dims))
+    if kernel.precision.any() or any(isinstance(step, DephasingStep) for step in steps):
+        raise ValueError(
+            "method='sampling' needs ideal codewords (db=math.inf) under Gaussian displacements; "
+            "got a finite envelope or dephasing"
+        )
+    (frame,) = frames_of(coordinates_of(code), coordinates_of(decoder), kernel.channel.matrix)
+    if frame.matrix is None:
+        raise ValueError(
+            f"decoder must have the code's dims, {code.dims}, for sampling; got {decoder.dims}"
+        )
+    unit = math.sqrt(2 * math.pi)
+    mean = frame.decoder.basis @ on_lattice(kernel, frame).shift[0] / unit
+    counts = sample_classes(decoder, kernel.channel.noise[0] / unit**2, mean, shots, seed)
+    total = sum(counts.values())
+    diagonal = np.zeros((1, classes))
+    diagonal[0, class_index(np.array(list(counts)), decoder.dims)] = list(counts.values())
+    # A run without a single error still leaves a rate of about one in the number of shots.
+    rare = max(total - diagonal.max(), 1) / total
+    log_error = np.log([rare * max(1 - rare, 1 / total) / total]) / 2
+    diagonal /= total
+    modes = dict(enumerate(code.dims)), dict(enumerate(decoder.dims))
+    unitary = frame.unitary(range(len(code.dims)))
+    return Piece(*modes, unitary, None, diagonal, log(diagonal), log_error, "sampling")
 
 
 def sample_classes(
@@ -42,16 +81,24 @@ def sample_classes(
         return mean + source.standard_normal((count, size)) @ root
 
     pilot = draw(np.random.default_rng(0), _PILOT_SHOTS)
-    _check_range(decoders, pilot)
+    for part in decoders:
+        cells = np.linalg.solve(part.block.basis, part.block.projection @ pilot.T)
+        _limits.SAMPLED_CELLS.check("noise", np.abs(cells).max())
     work = size + sum(part.nodes(pilot) for part in decoders) / _PILOT_SHOTS
-    _check_work(work, shots)
-    chunk = max(1, int(min(_CHUNK_ENTRIES / size, 2 * MAX_WORK_PER_SHOT / work)))
+    _limits.SHOT_NODES.check("code", work)
+    _limits.SAMPLING_NODES.check("shots", shots * math.ceil(work))
+    nudge = generic_nudge(covariance)
+    sides = (lattice_steps(decoders, pilot + x, size) % moduli for x in (nudge, -nudge))
+    if np.not_equal(*sides).any(axis=1).sum() > 1:
+        warn_accuracy(ON_BOUNDARY)
+    chunk = max(1, int(min(_CHUNK_ENTRIES / size, 2 * _limits.SHOT_NODES.most / work)))
     counts: Counter[tuple[int, ...]] = Counter()
     for done in range(0, shots, chunk):
         steps = lattice_steps(decoders, draw(generator, min(chunk, shots - done)), size)
         counts.update(_tally(steps, moduli))
         if not done:
-            _check_table(min(len(counts) * shots // len(steps), math.prod(decoder.dims) ** 2), size)
+            classes = min(len(counts) * shots // len(steps), math.prod(decoder.dims) ** 2)
+            _limits.SAMPLED_CLASSES.check("shots", classes * size)
     return dict(sorted(counts.items()))
 
 
@@ -81,36 +128,3 @@ def _tally(steps: Ints, moduli: Ints) -> dict[tuple[int, ...], int]:
     classes[:, logical] = residues[starts]
     counts = np.diff(starts, append=len(steps))
     return dict(zip(map(tuple, classes.tolist()), counts.tolist(), strict=True))
-
-
-def _check_range(decoders: list[TilingDecoder], pilot: Floats) -> None:
-    for part in decoders:
-        cells = np.abs(np.linalg.solve(part.block.basis, part.block.projection @ pilot.T)).max()
-        if not cells <= _MAX_CELLS:
-            raise ValueError(
-                f"noise must displace by at most {_MAX_CELLS:.0e} cells for method='sampling'; "
-                f"got about {cells:.1e}"
-            )
-
-
-def _check_work(work: float, shots: int) -> None:
-    if work > MAX_WORK_PER_SHOT:
-        raise TooLargeError(
-            f"exact decoding would visit about {work:.1e} lattice nodes for each shot, and the "
-            f"limit is {MAX_WORK_PER_SHOT:.0e}. Try weaker noise, fewer modes, or a "
-            "Cell.parallelepiped, which decodes by rounding"
-        )
-    if shots > MAX_WORK / work:
-        raise TooLargeError(
-            f"{_checks.shown(shots)} shots at about {work:.3g} lattice nodes each pass the limit "
-            f"of {MAX_WORK:.0e} nodes. Try shots={MAX_WORK / work / 2:.0e}, and add up runs with "
-            "different seeds"
-        )
-
-
-def _check_table(classes: int, size: int) -> None:
-    if classes * size > MAX_TABLE:
-        raise TooLargeError(
-            f"the shots may fall into about {classes:.1e} different Pauli classes, and the limit "
-            f"for this code is {MAX_TABLE / size:.1e}. Try fewer shots or fewer logical modes"
-        )

@@ -1,4 +1,7 @@
-"""The symplectic form on (q₁…qₙ, p₁…pₙ) and matrices that preserve it."""
+"""The symplectic form on (q₁…qₙ, p₁…pₙ) and matrices that preserve it.
+
+Ω and W are those of the paper's Sec. III A.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache

@@ -1,6 +1,5 @@
 """What every oscillator map can do: compose, sit on chosen modes, list its steps."""
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -9,12 +8,11 @@ import numpy as np
 import qutip
 from numpy.typing import ArrayLike
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._maps.characteristic import characteristic
 from qutip_gkp._maps.steps import GaussianStep, Step, merged
+from qutip_gkp._storage import Stored
 from qutip_gkp._types import Complexes, Floats
-
-MAX_MODES = 1000
 
 
 class Placement(NamedTuple):
@@ -26,7 +24,7 @@ class Placement(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OscillatorMap:
+class OscillatorMap(Stored):
     """An immutable map on oscillators. ``b @ a`` applies ``a`` first."""
 
     # Makes NumPy hand ``array @ map`` over to us.
@@ -43,7 +41,9 @@ class OscillatorMap:
         >>> gkp.Loss(0.19).on(1).T.diagonal().round(3).tolist()
         [1.0, 0.9, 1.0, 0.9]
         """
-        placed = Placed(self, _checks.mode_indices("modes", _checks.unpacked(modes), MAX_MODES))
+        placed = Placed(
+            self, _checks.mode_indices("modes", _checks.unpacked(modes), _limits.PLACED_MODES.most)
+        )
         placed._placements(placed._width)
         return placed
 
@@ -112,11 +112,11 @@ class OscillatorMap:
             return NotImplemented
         return type(self) is type(other) and all(
             np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b
-            for a, b in zip(self._arguments().values(), other._arguments().values(), strict=True)
+            for a, b in zip(self._fields().values(), other._fields().values(), strict=True)
         )
 
     def __hash__(self) -> int:
-        scalars = (x for x in self._arguments().values() if isinstance(x, float | complex))
+        scalars = (x for x in self._fields().values() if isinstance(x, float | complex))
         return hash((type(self).__name__, *scalars))
 
     def __repr__(self) -> str:
@@ -125,15 +125,8 @@ class OscillatorMap:
                 return repr(value.tolist())
             return repr(value) if isinstance(value, float | complex) else _checks.shown(value)
 
-        arguments = (f"{name}={written(value)}" for name, value in self._arguments().items())
+        arguments = (f"{name}={written(value)}" for name, value in self._fields().items())
         return f"{type(self).__name__}({', '.join(arguments)})"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self._arguments().values())
-
-    def _arguments(self) -> dict[str, Any]:
-        """The constructor's arguments, in order."""
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def _set(self, **checked: object) -> None:
         for name, value in checked.items():

@@ -1,4 +1,7 @@
-"""Maps that are functions of the photon number, and are not Gaussian channels."""
+"""Maps that are functions of the photon number, and are not Gaussian channels.
+
+The envelope is the paper's Eq. (92), and dephasing its Eq. (102).
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""Gaussian channels: V ↦ T V Tᵀ + N and mean ↦ T mean + d, with vacuum covariance I/2."""
+"""Gaussian channels: V ↦ T V Tᵀ + N and mean ↦ T mean + d, with vacuum covariance I/2.
+
+The paper's Eq. (F22); loss and random displacements are its Secs. VII C and VII D.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._geometry.symplectic import TOLERANCE, omega, phase_space_matrix, symplectic_matrix
 from qutip_gkp._maps.base import OscillatorMap
 from qutip_gkp._maps.steps import GaussianStep, rotation_step
 from qutip_gkp._types import Floats
 
 # Keeps products of a few parameters far from overflow.
-_LARGEST = 1e12
+_LARGEST = _limits.PARAMETER.most
 _IDENTITY = GaussianStep.identity(1)
 
 
@@ -207,7 +210,7 @@ class GaussianChannel(GaussianMap):
             noise = noise - (directions * np.minimum(variances, 0)) @ directions.T
         self._set(_given=GaussianStep(matrix, np.zeros_like(matrix), noise, shift))
 
-    def _arguments(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, Any]:
         return {"T": self._given.base, "N": self._given.noise, "d": self._given.shift}
 
     @property

@@ -1,4 +1,7 @@
-"""Gaussian channels and envelopes, composed into one kernel on Wigner functions."""
+"""Gaussian channels and envelopes, composed into one kernel on Wigner functions.
+
+This takes the place of the paper's Eq. (84), which composes characteristic functions.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

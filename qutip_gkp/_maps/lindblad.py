@@ -65,7 +65,7 @@ class Lindblad(OscillatorMap):
             )
         self._set(_hamiltonian=hamiltonian, _jumps=jumps, _times=times)
 
-    def _arguments(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, Any]:
         return {"H": self._hamiltonian, "c_ops": self._jumps, "t": self._times}
 
     @property

@@ -6,14 +6,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import qutip
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.code import Code, as_code
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._paulis import logical_dims
 from qutip_gkp._states.gaussian import GaussianState
 from qutip_gkp._states.position import PositionWavefunction, Survey, surveyed
 from qutip_gkp._types import Complexes
-from qutip_gkp._zak.sizes import check_elements
 
 MAX_DIMENSION = 2048
 
@@ -68,7 +67,7 @@ def checked_state(state: Any, code: Code) -> State:
         raise ValueError(
             f"state must have the code's {modes} mode(s); got {len(cutoffs)}: dims {state.dims}"
         )
-    check_elements("the state", math.prod(state.shape))
+    _limits.ELEMENTS.check("the state", math.prod(state.shape))
     values = state.full()
     if not np.abs(values).max() < 1e100:
         raise ValueError("state must hold finite numbers; got NaN or huge entries")

@@ -7,7 +7,7 @@ import numpy as np
 import qutip
 from numpy.typing import ArrayLike
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.code import Code
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._states.arguments import checked_logical, checked_state_code, state_qobj
@@ -15,7 +15,7 @@ from qutip_gkp._types import Complexes
 from qutip_gkp._zak import planar
 from qutip_gkp._zak.codewords import Codewords, codewords, orthonormalised, typical_cutoffs
 from qutip_gkp._zak.readout import single_modes
-from qutip_gkp._zak.sizes import check_elements, checked_cutoffs
+from qutip_gkp._zak.sizes import checked_cutoffs
 
 _AMPLITUDE_CUT = 1e-10
 _WARN_ABOVE = 1e-8
@@ -74,10 +74,10 @@ def encode(
         raise ValueError("db must be finite, as ideal codewords have infinite energy; got db=inf")
     typical = typical_cutoffs(exponents, _AMPLITUDE_CUT)
     given = None if cutoff is None else checked_cutoffs(cutoff, modes)
-    check_elements("the encoded state", math.prod(given or typical) ** logical.ndim)
+    _limits.ELEMENTS.check("the encoded state", math.prod(given or typical) ** logical.ndim)
     words = codewords(code.sigma, code.dims, exponents, given or [None] * modes, _AMPLITUDE_CUT)
     cutoffs = list(words.raw.shape[:-1])
-    check_elements("the encoded state", math.prod(cutoffs) ** logical.ndim)
+    _limits.ELEMENTS.check("the encoded state", math.prod(cutoffs) ** logical.ndim)
     columns, lost = _isometry(words) if orthonormal else _normalised(words, logical)
     if lost > _WARN_ABOVE:
         warn_accuracy(
@@ -142,7 +142,7 @@ def logical_operator(
     logical = checked_logical("op", op, code, allow_ket=False)
     modes = len(code.dims)
     cutoffs = list(checked_cutoffs(cutoff, modes))
-    check_elements("the operator", math.prod(map(max, cutoffs, code.dims)) ** 2)
+    _limits.ELEMENTS.check("the operator", math.prod(map(max, cutoffs, code.dims)) ** 2)
     factors = single_modes(code)
     if factors is None:
         raise ValueError(

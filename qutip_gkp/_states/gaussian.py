@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from qutip_gkp import _checks
 from qutip_gkp._geometry.symplectic import TOLERANCE, omega
+from qutip_gkp._storage import Stored
 from qutip_gkp._types import Array, Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class GaussianState:
+class GaussianState(Stored):
     """The state with Wigner function Σ_j w_j G(ξ; mean_j, cov_j) / Σ_j w_j.
 
     G is the normal density, in quadrature units with ħ = 1 and the order (q₁…qₙ, p₁…pₙ). The
@@ -83,13 +84,13 @@ class GaussianState:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, GaussianState):
             return NotImplemented
-        return all(map(np.array_equal, self.__reduce__()[1], other.__reduce__()[1]))
+        return all(map(np.array_equal, self._fields().values(), other._fields().values()))
 
     def __hash__(self) -> int:
         return hash((self.mean.shape, complex(self.mean.sum())))
 
-    def __reduce__(self) -> tuple[Any, Any]:
-        return GaussianState, (self.mean, self.cov, self.weights)
+    def _fields(self) -> dict[str, Any]:
+        return {"mean": self.mean, "cov": self.cov, "weights": self.weights}
 
     def __repr__(self) -> str:
         if self.weights is None and self._modes <= 2:

@@ -23,8 +23,8 @@ from qutip_gkp._geometry.lattices.points import (
 from qutip_gkp._geometry.symplectic import omega, quadratures
 from qutip_gkp._states.gaussian import GaussianState, distinct_rows
 from qutip_gkp._types import Array, Complexes, Floats, Ints
-from qutip_gkp._zak.amplitudes import chunks
 from qutip_gkp._zak.modes import tensor_by_mode
+from qutip_gkp._zak.sizes import chunks
 
 _DEPTH = 34.0
 _MAX_POINTS = 1e7

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._codes.code import Code
 from qutip_gkp._states.gaussian import GaussianState
 from qutip_gkp._types import Complexes, Floats
-from qutip_gkp._zak.amplitudes import chunks
 from qutip_gkp._zak.comb import comb_of
 from qutip_gkp._zak.passive import as_symplectic
-from qutip_gkp._zak.sizes import check_operations
+from qutip_gkp._zak.sizes import chunks
 
 _PROBES = 64
 
@@ -30,7 +30,7 @@ class _PositionKernel:
         self.log_weights = state._log_weights - np.linalg.slogdet(2 * math.pi * self.spreads)[1] / 2
 
     def __call__(self, x: Floats, other: Floats) -> Complexes:
-        check_operations("the wavefunction", 1e4 * len(x) * self.q.size)
+        _limits.OPERATIONS.check("the wavefunction", 1e4 * len(x) * self.q.size)
         result, other = np.empty(len(x), dtype=complex), np.broadcast_to(other, x.shape)
         for part in chunks(len(x), 4 * self.q.size):
             gap, middle = (x - other)[part], (x + other)[part] / 2 - self.q[:, None]
@@ -72,7 +72,7 @@ def gaussian_amplitudes(code: Code, state: GaussianState, points: Floats) -> Com
     widest = float(np.linalg.eigvalsh(kernel.spreads).max())
     stencil = comb.stencil(np.linalg.norm(kernel.q, axis=1).max() + 12 * math.sqrt(widest))
     result = np.empty((len(points), len(comb.offsets)), dtype=complex)
-    check_operations("the wavefunction", 1e4 * result.size * len(stencil) * kernel.q.size)
+    _limits.OPERATIONS.check("the wavefunction", 1e4 * result.size * len(stencil) * kernel.q.size)
     for part in chunks(len(points), len(comb.offsets) * stencil.size):
         teeth = comb.teeth(comb.coordinates(points[part]), stencil)
         values = kernel(teeth.positions.reshape(-1, comb.modes), anchor)

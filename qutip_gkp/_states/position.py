@@ -10,10 +10,11 @@ import numpy as np
 
 from qutip_gkp import _checks
 from qutip_gkp._errors import TooLargeError, warn_accuracy
+from qutip_gkp._storage import Stored
 from qutip_gkp._types import Array, Complexes, Floats
-from qutip_gkp._zak.amplitudes import chunks
 from qutip_gkp._zak.arrays import along
 from qutip_gkp._zak.hermite import cutoff_for, hermite_functions, radius
+from qutip_gkp._zak.sizes import chunks
 
 # By number of modes: how far the survey looks, its points on each side, and the largest cutoff.
 _SURVEYS = {1: (256.0, 1 << 17, 8192), 2: (40.0, 800, 600), 3: (14.0, 80, 64)}
@@ -22,7 +23,7 @@ WARN_ABOVE = 1e-8
 
 
 @dataclass(frozen=True)
-class PositionWavefunction:
+class PositionWavefunction(Stored):
     """The pure state with ⟨x|φ⟩ ∝ f(x), in quadrature units with ħ = 1.
 
     ``f`` takes one position for each mode, as arrays or else as floats, and need not be

@@ -14,9 +14,9 @@ from qutip_gkp._codes.families import square
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._states.position import WARN_ABOVE, Survey
 from qutip_gkp._types import Complexes, Floats
-from qutip_gkp._zak.amplitudes import chunks
 from qutip_gkp._zak.comb import ROOT_2PI, Comb, comb_of
 from qutip_gkp._zak.planar import Trapezoid, section_kernels, trapezoids
+from qutip_gkp._zak.sizes import chunks
 
 _MAX_TEETH = 600
 _ORDER = 12

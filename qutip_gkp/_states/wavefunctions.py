@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.code import Code
 from qutip_gkp._states.arguments import (
     Ket,
@@ -24,7 +24,6 @@ from qutip_gkp._types import Complexes, Floats
 from qutip_gkp._zak.amplitudes import product_amplitudes, zak_amplitudes, zak_densities
 from qutip_gkp._zak.comb import comb_of
 from qutip_gkp._zak.modes import lattice_blocks
-from qutip_gkp._zak.sizes import check_elements
 
 # Phases grow as |k|², so rounding reaches 1e-9 here.
 _FARTHEST = 1e3
@@ -62,7 +61,7 @@ def wavefunction(code: Code, state: StateLike, k: ArrayLike) -> Complexes:
             f"got {_checks.shown(points)}"
         )
     dimension = math.prod(code.dims)
-    check_elements("the wavefunction", points.size / size * dimension)
+    _limits.ELEMENTS.check("the wavefunction", points.size / size * dimension)
     values = _amplitudes(code, checked_state(state, code), points.reshape(-1, size))
     return values.reshape(*points.shape[:-1], dimension)
 

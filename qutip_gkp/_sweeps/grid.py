@@ -7,12 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qutip_gkp import _checks
-from qutip_gkp._errors import TooLargeError
+from qutip_gkp import _checks, _limits
 from qutip_gkp._types import Array, Floats
-
-MAX_POINTS = 20_000_000
-MAX_NOISES = 2_000_000
 
 
 class Grid(NamedTuple):
@@ -36,11 +32,8 @@ class Grid(NamedTuple):
         if not all(lengths):
             empty = list(values)[lengths.index(0)]
             raise ValueError(f"{empty} must hold at least one value; got none")
-        if math.prod(lengths) > MAX_POINTS or max(math.prod(lengths[1:]), lengths[0]) > MAX_NOISES:
-            raise TooLargeError(
-                f"the grid must have at most {MAX_POINTS:.0e} points, and {MAX_NOISES:.0e} noises "
-                f"or envelopes; got lengths {tuple(lengths)}. Sweep it in parts"
-            )
+        _limits.GRID_POINTS.check("the grid", math.prod(lengths))
+        _limits.GRID_SIDE.check("the grid", max(math.prod(lengths[1:]), lengths[0]))
         rows = [(x, None) if name == "db" else (None, x) for x in np.atleast_1d(envelopes)]
         return cls(
             name, values, np.array([_checks.envelope_exponents(a, b, modes) for a, b in rows])
@@ -84,7 +77,7 @@ def _axis(value: Any) -> Array:
     elif isinstance(value, np.ndarray) and value.ndim == 1:
         axis = value.copy()
     else:
-        items = list(itertools.islice(value, MAX_NOISES + 1))
+        items = list(itertools.islice(value, _limits.GRID_SIDE.most + 1))
         if all(isinstance(item, int | float | complex | np.number) for item in items):
             axis = np.array(items)
         else:

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
 from qutip_gkp._channels import arguments, errors
-from qutip_gkp._channels.routes import Options, pieces_of
+from qutip_gkp._channels.router import Problem, pieces_of
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.lowdin import DependentCodewordsError
-from qutip_gkp._errors import warn_accuracy
+from qutip_gkp._errors import DependentCodewordsError, warn_accuracy
 from qutip_gkp._maps.base import NoiseLike
 
 _LOWEST_DB, _HIGHEST_DB = 0.0, 100.0
@@ -42,13 +41,13 @@ def best_db(
     code, decoder = arguments.checked_codes(code, decoder)
     gate = arguments.checked_target(target, code, decoder)
     checked = arguments.checked_noise(noise, code, decoder)
-    options = Options.checked("auto", _RTOL)
+    options = arguments.Options("auto", _RTOL)
     seen: dict[float, errors.Infidelity] = {}
 
     def log_infidelity(db: float) -> float:
-        exponents = np.full(len(code.dims), 10 ** (-db / 10))
+        exponents = np.full((1, len(code.dims)), 10 ** (-db / 10))
         with np.errstate(under="ignore"):
-            pieces = pieces_of(code, decoder, checked, exponents, options, gate)
+            pieces = pieces_of(Problem(code, decoder, exponents, [checked], options, gate))
             seen[db] = errors.infidelity(errors.error_pieces(pieces, gate), 1)
         return float(seen[db].log_value[0])
 

@@ -11,6 +11,7 @@ from qutip_gkp._channels.analysis import scientific
 from qutip_gkp._files import replacing, writable_path
 from qutip_gkp._maps.base import OscillatorMap
 from qutip_gkp._plots.curves import draw
+from qutip_gkp._storage import Stored
 from qutip_gkp._sweeps.grid import Grid
 from qutip_gkp._types import Array, Floats
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Stored):
     """Average gate infidelities on a grid, as `sweep` returns them.
 
     Attributes
@@ -49,7 +50,15 @@ class Sweep:
         for values in (self.log10_infidelity, self.relative_error, *self._grid.values.values()):
             values.setflags(write=False)
 
+    def _fields(self) -> dict[str, Any]:
+        return super()._fields() | {"_grid": self._grid._asdict()}
+
+    @classmethod
+    def _from_fields(cls, **fields: Any) -> Any:
+        return super()._from_fields(**fields | {"_grid": Grid(**fields["_grid"])})
+
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """For format 0."""
         vars(self).update(state)
         self.__post_init__()
 

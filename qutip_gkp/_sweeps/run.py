@@ -15,13 +15,13 @@ from qutip.ui.progressbar import progress_bars
 from qutip_gkp import _checks
 from qutip_gkp._channels import arguments
 from qutip_gkp._channels.arguments import Noise
-from qutip_gkp._channels.routes import Options
+from qutip_gkp._channels.router import Problem, points_per_batch
 from qutip_gkp._codes.code import Code
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._maps.base import NoiseLike, as_map
 from qutip_gkp._sweeps.grid import Grid, tiles
 from qutip_gkp._sweeps.result import Sweep
-from qutip_gkp._sweeps.tile import Task, TileResult, evaluate
+from qutip_gkp._sweeps.tile import TileResult, evaluate
 
 # Tiles submitted and not yet collected, which bounds the memory of the queue.
 _IN_FLIGHT = 1024
@@ -74,10 +74,10 @@ def sweep(
     [[-4.0, -3.7], [-35.2, -16.1], [-342.7, -10.2]]
     """
     code, decoder = arguments.checked_codes(code, decoder)
-    options = Options.checked(
+    options = arguments.checked_options(
         _checks.choice("method", method, ("auto", "series", "fourier", "fock")), rtol
     )
-    task = Task(code, decoder, arguments.checked_target(target, code, decoder), options)
+    gate = arguments.checked_target(target, code, decoder)
     if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):
         raise TypeError(
             "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(2); "
@@ -89,15 +89,16 @@ def sweep(
             f"got {_checks.shown(progress_bar)}"
         )
     grid = Grid.checked(db, delta, axes, len(code.dims))
-    noises, unmade = _noises(make_noise, grid, task)
+    noises, unmade = _noises(make_noise, grid, code, decoder)
+    whole = Problem(code, decoder, grid.exponents, noises, options, gate, tight=False)
     shape = len(grid.exponents), len(noises)
     values, relative = np.full((2, *shape), np.nan)
     index = np.arange(values.size).reshape(shape)
     failures = {point: error for at, error in unmade.items() for point in index[:, at].tolist()}
 
-    parts = tiles(*shape, task.points_per_tile(noises))
+    parts = tiles(*shape, points_per_batch(whole))
     bar = progress_bars[progress_bar](len(parts))
-    calls = [(task, grid.exponents[rows], noises[columns]) for rows, columns in parts]
+    calls = [whole._replace(exponents=grid.exponents[r], noises=noises[c]) for r, c in parts]
     for part, result in zip(parts, _results(executor, calls), strict=True):
         points = index[part].ravel()
         if isinstance(result, TileResult):
@@ -133,7 +134,7 @@ def sweep(
 
 
 def _noises(
-    make_noise: Any, grid: Grid, task: Task
+    make_noise: Any, grid: Grid, code: Code, decoder: Code
 ) -> tuple[list[Noise | None], dict[int, Exception]]:
     """The noise of each column, or None and the reason why it could not be made."""
     make_noise = _function_of(list(grid.values)[1:], make_noise)
@@ -141,7 +142,7 @@ def _noises(
     unmade = {}
     for column, keywords in enumerate(grid.columns()):
         try:
-            noises.append(arguments.checked_noise(make_noise(**keywords), task.code, task.decoder))
+            noises.append(arguments.checked_noise(make_noise(**keywords), code, decoder))
         except Exception as error:
             noises.append(None)
             unmade[column] = error
@@ -173,11 +174,11 @@ def _function_of(names: Sequence[str], make_noise: Any) -> Any:
 
 
 def _results(
-    executor: Executor | None, calls: Sequence[tuple[Any, ...]]
+    executor: Executor | None, calls: Sequence[Problem]
 ) -> Iterator[TileResult | Exception]:
     """The result of each call in order, or the error with which the executor lost it."""
     if executor is None:
-        yield from (evaluate(*call) for call in calls)
+        yield from map(evaluate, calls)
         return
     waiting: deque[Any] = deque()
 
@@ -191,7 +192,7 @@ def _results(
     try:
         for call in calls:
             try:
-                waiting.append(executor.submit(evaluate, *call))
+                waiting.append(executor.submit(evaluate, call))
             except Exception as error:
                 waiting.append(error)
             if len(waiting) > _IN_FLIGHT:

@@ -1,4 +1,7 @@
-"""Finite-energy codewords in the Fock basis, and their Löwdin orthonormalisation."""
+"""Finite-energy codewords in the Fock basis, and their Löwdin orthonormalisation.
+
+The paper's Eqs. (92) and (G3).
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp import _limits
+from qutip_gkp._errors import DependentCodewordsError
 from qutip_gkp._types import Complexes, Floats
 from qutip_gkp._zak.amplitudes import ideal_codewords
 from qutip_gkp._zak.arrays import (
@@ -17,7 +22,6 @@ from qutip_gkp._zak.arrays import (
 )
 from qutip_gkp._zak.comb import Comb, comb_of
 from qutip_gkp._zak.modes import lattice_blocks, tensor_by_mode
-from qutip_gkp._zak.sizes import check_elements
 
 _ROUNDING = 1e-15
 _DEPENDENT = 1e-12
@@ -55,7 +59,7 @@ def orthonormalised(words: Codewords) -> Orthonormal:
     raw = words.raw.reshape(-1, dimension)
     kets, least = lowdin(raw)
     if least < _DEPENDENT:
-        raise ValueError(
+        raise DependentCodewordsError(
             f"the {dimension} codewords must be linearly independent; got ones that are not, to "
             f"double precision, at cutoff {' × '.join(map(str, cutoffs))}. Raise cutoff or db. "
             "A Qobj given as noise acts on Fock levels, not on the qudit, and sets the cutoff"
@@ -83,7 +87,7 @@ def codewords(
     """The codewords. A cutoff of None is chosen to cut an amplitude of about ``tolerance``."""
     typical = typical_cutoffs(exponents, tolerance)
     sizes = (given or min(size, ceiling) for given, size in zip(cutoffs, typical, strict=True))
-    check_elements("the codewords", math.prod(dims) * math.prod(sizes))
+    _limits.ELEMENTS.check("the codewords", math.prod(dims) * math.prod(sizes))
     groups, parts, grams, spill = [], [], [], np.zeros((1, 1), dtype=complex)
     for modes, block_sigma, block_dims in lattice_blocks(sigma, dims):
         comb, wanted = comb_of(block_sigma, block_dims), [cutoffs[mode] for mode in modes]
@@ -93,7 +97,7 @@ def codewords(
         parts.append(raw.reshape(*raw.shape[:-1], *block_dims))
         grams.append([x.reshape(block_dims * 2) for x in (columns.conj().T @ columns, lost)])
     dimension = math.prod(dims)
-    check_elements("the codewords", math.prod(part.size for part in parts))
+    _limits.ELEMENTS.check("the codewords", math.prod(part.size for part in parts))
     for index in range(len(groups)):
         factors = [
             kept if other < index else lost if other == index else kept + lost

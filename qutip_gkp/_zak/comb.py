@@ -3,6 +3,7 @@
 |0̄⟩ is the one state fixed by the stabilizers and by every Z̄. In a reduced basis of their lattice
 it is a displaced qunaught state, whose comb has few teeth however unreduced Σ is. Coordinates
 (u, v) in that basis are called lattice coordinates here.
+The states are the paper's Eq. (47), and their combs its Eqs. (74) to (76).
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._geometry.lattices.points import (
     ellipsoid_count,
     ellipsoid_points,
@@ -23,7 +25,6 @@ from qutip_gkp._geometry.symplectic import omega, symplectic_inverse
 from qutip_gkp._types import Complexes, Floats
 from qutip_gkp._zak.hermite import radius
 from qutip_gkp._zak.passive import as_complex, as_symplectic, unitary_with_columns
-from qutip_gkp._zak.sizes import check_elements
 
 ROOT_2PI = math.sqrt(2 * math.pi)
 
@@ -73,13 +74,15 @@ class Comb:
         """Whole steps from the nearest tooth that reach every tooth within ``extent``."""
         slack = np.linalg.norm(self.spacing, axis=0).sum() / 2
         upper, radii2 = triangular(self.spacing[None]), np.array([(extent / ROOT_2PI + slack) ** 2])
-        check_elements("the teeth of a codeword", ellipsoid_count(upper, radii2)[0] * self.modes)
+        _limits.ELEMENTS.check(
+            "the teeth of a codeword", ellipsoid_count(upper, radii2)[0] * self.modes
+        )
         return next(ellipsoid_points(upper, np.zeros((1, self.modes)), radii2)).coordinates
 
     def teeth(self, coordinates: Floats, stencil: Floats) -> Teeth:
         """The teeth at points given in lattice coordinates."""
         n = self.modes
-        check_elements("the teeth of the codewords", len(self.offsets) * stencil.size)
+        _limits.ELEMENTS.check("the teeth of the codewords", len(self.offsets) * stencil.size)
         moved = (coordinates[:, None] + self.offsets)[:, :, None]
         steps = stencil - np.rint(moved[..., :n])
         z = moved[..., :n] + steps
@@ -93,7 +96,7 @@ def comb_of(
     sigma: Floats, dims: tuple[int, ...], *, modular: bool = False, reduce: bool = True
 ) -> Comb:
     """The comb of (Σ, d). Its global phase makes ⟨vacuum|0̄⟩ positive, unless that is zero."""
-    check_elements("the codewords", math.prod(dims) * 64 * len(dims))
+    _limits.ELEMENTS.check("the codewords", math.prod(dims) * 64 * len(dims))
     return _comb(np.asarray(sigma, dtype=float).tobytes(), dims, modular, reduce)
 
 

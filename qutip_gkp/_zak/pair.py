@@ -2,6 +2,7 @@
 
 ⟨μ, k|ρ|ν, k⟩ is quasi-periodic and band-limited in k, so its values on a uniform grid fix it.
 The grid's weights are those that integrate its interpolant over the cell exactly.
+The integral is the paper's Eq. (64).
 """
 
 import itertools
@@ -10,11 +11,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._codes.code import Code
 from qutip_gkp._geometry.lattices.points import ellipsoid_points, triangular
 from qutip_gkp._geometry.symplectic import omega
 from qutip_gkp._types import Array, Complexes, Floats
-from qutip_gkp._zak.amplitudes import chunks, in_frame
+from qutip_gkp._zak.amplitudes import in_frame
 from qutip_gkp._zak.arrays import (
     mixed_matmul,
     smallest_cutoff,
@@ -24,7 +26,7 @@ from qutip_gkp._zak.arrays import (
 from qutip_gkp._zak.comb import ROOT_2PI, Comb, comb_of
 from qutip_gkp._zak.hermite import hermite_functions, reaches
 from qutip_gkp._zak.simplices import wave_integrals
-from qutip_gkp._zak.sizes import check_elements, check_operations
+from qutip_gkp._zak.sizes import chunks
 
 
 def trace_kets(
@@ -43,8 +45,12 @@ def trace_kets(
     shape = _grid_shape(comb, bandwidth)
     dimension, (words, branches) = len(comb.offsets), left.shape[2:]
     points = math.prod(shape)
-    check_elements("the grid over a two-mode cell", points * dimension * max(dimension, words))
-    check_operations("decoding two entangled modes", 1e3 * points * dimension * words * branches)
+    _limits.ELEMENTS.check(
+        "the grid over a two-mode cell", points * dimension * max(dimension, words)
+    )
+    _limits.OPERATIONS.check(
+        "decoding two entangled modes", 1e3 * points * dimension * words * branches
+    )
     rule = _weights(code, modular, bandwidth)
     transforms = [_ZakTransform(comb, offset, shape, extent, total) for offset in comb.offsets]
     result = np.zeros((dimension, dimension, words, words), dtype=complex)

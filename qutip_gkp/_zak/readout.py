@@ -1,19 +1,21 @@
-"""tr_S of Fock states, for a decoder on any number of modes."""
+"""tr_S of Fock states, for a decoder on any number of modes.
+
+The paper's Eq. (64).
+"""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._codes.code import Code
-from qutip_gkp._errors import TooLargeError
 from qutip_gkp._geometry.lattices.points import components
 from qutip_gkp._types import Array, Complexes
 from qutip_gkp._zak import pair, planar
-from qutip_gkp._zak.amplitudes import chunks
 from qutip_gkp._zak.arrays import smallest_cutoff, tail_norms
 from qutip_gkp._zak.modes import coupled_by_decoder, restricted
-from qutip_gkp._zak.sizes import check_elements, check_operations
+from qutip_gkp._zak.sizes import chunks
 from qutip_gkp._zak.two_modes import read_two_modes
 
 
@@ -22,12 +24,7 @@ def single_modes(code: Code) -> list[Code] | None:
     groups = components(coupled_by_decoder(code))
     if len(groups) == len(code.dims):
         return [restricted(code, modes) for modes in groups]
-    if len(code.dims) > 2:
-        raise TooLargeError(
-            "in Fock space a decoder must be a tensor product of one-mode codes, or have two "
-            f"modes; got one on {len(code.dims)} modes that couples {max(map(len, groups))}. "
-            "Try a GaussianState, or Gaussian noise with method='auto'"
-        )
+    _limits.ENTANGLED_MODES.check("the decoder", len(code.dims))
     return None
 
 
@@ -57,8 +54,10 @@ def read_kets(kets: Array, matrices: Sequence[Complexes], tolerance: float) -> C
     middle = len(dims) // 2
     sizes = math.prod(dims[:middle]), math.prod(dims[middle:])
     copies = max(sizes) ** 2
-    check_elements("decoding this state", copies * kets.size / branches)
-    check_operations("decoding this state", 8.0 * copies * kets.size * (sum(cutoffs) + copies))
+    _limits.ELEMENTS.check("decoding this state", copies * kets.size / branches)
+    _limits.OPERATIONS.check(
+        "decoding this state", 8.0 * copies * kets.size * (sum(cutoffs) + copies)
+    )
     if len(dims) == 2:
         return read_two_modes(kets, matrices[0], matrices[1], tolerance / 100)
     result = np.zeros((sizes[0] ** 2 * words, sizes[1] ** 2 * words), dtype=complex)
@@ -104,7 +103,9 @@ def _factorised(operator: Array, tolerance: float) -> tuple[Complexes, Complexes
     """Few kets with operator = Σ_r |left r⟩⟨right r|; right is None where it equals left."""
     cutoffs = operator.shape[:2]
     matrix = operator.reshape(math.prod(cutoffs), -1)
-    check_operations("decoding a density matrix of two entangled modes", 40.0 * len(matrix) ** 3)
+    _limits.OPERATIONS.check(
+        "decoding a density matrix of two entangled modes", 40.0 * len(matrix) ** 3
+    )
     left, values, right = np.linalg.svd(matrix)
     floor = max(tolerance / 4, 1e-16 * len(values) ** 0.5) * values.sum()
     rank = smallest_cutoff(tail_norms(values) ** 2, floor)

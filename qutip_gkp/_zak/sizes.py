@@ -1,37 +1,18 @@
-"""The memory and work that the Fock route allows itself, and the check of a user's cutoff."""
+"""Sizes in Fock space: a user's cutoff, and work split to fit in memory."""
 
 from typing import Any
 
 import numpy as np
 
 from qutip_gkp import _checks
-from qutip_gkp._errors import TooLargeError
 
-MAX_ELEMENTS = 1 << 26
-"""Complex entries of one array: 1 GiB."""
-CHUNK = 1 << 21
-"""Entries of a temporary array that can be worked through in pieces."""
-MAX_OPERATIONS = 5e12
-MAX_CUTOFF = 4096
-"""Photon numbers of one mode in a channel."""
-
-_ADVICE = "Try a lower cutoff or db; Gaussian noise and states need no Fock space"
+_CHUNK = 1 << 21
 
 
-def check_elements(what: str, count: float) -> None:
-    if count > MAX_ELEMENTS:
-        raise TooLargeError(
-            f"{what} would take {16 * min(count, 1e300) / 2**30:.3g} GiB of memory at this "
-            f"cutoff, past the limit of {16 * MAX_ELEMENTS / 2**30:g} GiB for one array. {_ADVICE}"
-        )
-
-
-def check_operations(what: str, count: float) -> None:
-    if count > MAX_OPERATIONS:
-        raise TooLargeError(
-            f"{what} would take about {count:.1e} operations at this cutoff, past the limit of "
-            f"{MAX_OPERATIONS:.0e}. {_ADVICE}"
-        )
+def chunks(count: int, size_of_each: float) -> list[slice]:
+    """Slices of ``count`` items, each small enough for a temporary array."""
+    step = max(1, int(_CHUNK // max(size_of_each, 1)))
+    return [slice(start, start + step) for start in range(0, count, step)]
 
 
 def checked_cutoffs(cutoff: Any, modes: int, name: str = "cutoff") -> tuple[int, ...]:

@@ -9,8 +9,8 @@ import itertools
 import numpy as np
 
 from qutip_gkp._types import Array, Complexes
-from qutip_gkp._zak.amplitudes import chunks
 from qutip_gkp._zak.arrays import mixed_matmul
+from qutip_gkp._zak.sizes import chunks
 
 _PARITIES = (0, 0), (0, 1), (1, 0), (1, 1)
 

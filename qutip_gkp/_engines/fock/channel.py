@@ -1,15 +1,19 @@
-"""The logical channel: encode, apply the noise, take tr_S, and orthonormalise."""
+"""The logical channel: encode, apply the noise, take tr_S, and orthonormalise.
+
+The paper's Eq. (G1), step by step.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.parts import Part, check_reach, parts_of
 from qutip_gkp._engines.fock.program import compiled
 from qutip_gkp._engines.fock.propagate import decoded_images
-from qutip_gkp._engines.fock.truncation import Budget
+from qutip_gkp._engines.fock.truncation import THREE_DIGITS, Budget
 from qutip_gkp._engines.fock.unitaries import Damping
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._maps.base import OscillatorMap
@@ -18,7 +22,6 @@ from qutip_gkp._zak.codewords import codewords, lowdin, orthonormalised
 from qutip_gkp._zak.modes import (
     tensor_by_mode,
 )
-from qutip_gkp._zak.sizes import check_elements
 
 _FINEST = 1e-15
 _COARSEST = 1e-5
@@ -43,7 +46,6 @@ def fock_channel(
     decoder: Code,
     noise: OscillatorMap,
     exponents: Floats,
-    *,
     cutoff: int | tuple[int, ...] | None,
     rtol: float,
     target: Complexes | None,
@@ -55,7 +57,9 @@ def fock_channel(
             f"decoder must have the {program.outputs} mode(s) that the noise leaves; "
             f"got {len(decoder.dims)}"
         )
-    check_elements("the logical channel", (math.prod(code.dims) * math.prod(decoder.dims)) ** 2)
+    _limits.ELEMENTS.check(
+        "the logical channel", (math.prod(code.dims) * math.prod(decoder.dims)) ** 2
+    )
     parts = parts_of(code, decoder, program)
     for part in parts:
         check_reach(part)
@@ -72,7 +76,15 @@ def _refined(parts: list[Part], rtol: float, target: Complexes | None) -> FockCh
             tolerance = _SCOUTING
     else:
         tolerance = min(max(rtol * 1e-6, _FINEST), _COARSEST)
-    result, finest = _assembled(parts, tolerance), _FINEST
+    result, finest = None, _FINEST
+    while result is None:
+        try:
+            result = _assembled(parts, tolerance)
+        except TooLargeError:
+            # Cutoffs that we chose must fit the limits, even if they then miss the goal.
+            if is_fixed or tolerance >= THREE_DIGITS:
+                raise
+            finest = tolerance = min(tolerance * 1e3, THREE_DIGITS)
     for _ in range(5):
         goal = _goal(result, rtol, target)
         limited_by_cutoff = result.floor > 0.8 * result.error or (
@@ -149,7 +161,8 @@ def _factor_channel(part: Part, tolerance: float) -> FockChannel:
     if values[0] < 1e-14:
         raise ValueError(
             "the noise must keep the codewords linearly independent; got one that leaves a norm "
-            f"of {max(values[0], 0):.3g}. Raise the cutoff, or weaken any Envelope"
+            f"of {max(values[0], 0):.3g}. Raise the cutoff if you gave one, weaken the noise "
+            "or any Envelope, or use method='auto' for Gaussian noise"
         )
     # The columns of words.kets @ change are orthonormal after the noise as well.
     change = vectors / np.sqrt(values) @ vectors.conj().T

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.operation import Operation, fitted
 from qutip_gkp._engines.fock.truncation import Budget, edge_norm
@@ -17,7 +18,6 @@ from qutip_gkp._types import Array, Complexes
 from qutip_gkp._zak.arrays import weights_along
 from qutip_gkp._zak.modes import coupled_by_decoder
 from qutip_gkp._zak.readout import matrices_of, read_kets, single_modes
-from qutip_gkp._zak.sizes import MAX_CUTOFF
 
 Pull = Callable[[Array], Array]
 
@@ -32,7 +32,11 @@ class _Marginal(Budget):
 def split(
     operations: Sequence[Operation], width: int, decoder: Code
 ) -> tuple[list[Operation], list[Operation]]:
-    """The steps for the state, and those for the readout: each mode's last, from a mixing one."""
+    """The steps to apply to the state, and those to apply to the readout instead.
+
+    On each mode, look at the one-mode steps that follow its last coupling. The readout takes them
+    from the first that would make the state mixed.
+    """
     if width == 1 or not np.array_equal(coupled_by_decoder(decoder), np.eye(width)):
         return list(operations), []
     starts, blocked = [len(operations)] * width, set[int]()
@@ -55,7 +59,7 @@ def read_through(
     assert factors is not None
     # Averages over the words are followed, and any one word may hold all of an error.
     words = kets.shape[-2]
-    budgets = [Budget(budget.tolerance / words, [MAX_CUTOFF], [1]) for _ in factors]
+    budgets = [Budget(budget.tolerance / words, [_limits.CUTOFF.most], [1]) for _ in factors]
     chains = [
         _followed(kets, mode, [replace(x, modes=(0,)) for x in steps if x.modes == (mode,)], own)
         for mode, own in enumerate(budgets)
@@ -82,7 +86,7 @@ def _followed(
     if not all(step.covariant for step in steps):
         rows = np.moveaxis(kets, mode, 0).reshape(len(populations), -1)
         state = rows @ rows.conj().T / words
-    fine = _Marginal(budget.tolerance**2, [MAX_CUTOFF], [1])
+    fine = _Marginal(budget.tolerance**2, [_limits.CUTOFF.most], [1])
     pulls = []
     for step in steps:
         pull, after = step.transposed(populations, budget)

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.heisenberg import split
 from qutip_gkp._engines.fock.program import Program
-from qutip_gkp._engines.fock.truncation import USELESS, ket_ceiling
+from qutip_gkp._engines.fock.truncation import THREE_DIGITS, ket_ceiling
 from qutip_gkp._engines.fock.unitaries import Passive
-from qutip_gkp._errors import TooLargeError
 from qutip_gkp._geometry.lattices.points import components
 from qutip_gkp._types import Floats
 from qutip_gkp._zak.codewords import typical_cutoffs
@@ -20,9 +20,6 @@ from qutip_gkp._zak.modes import (
     submatrix,
 )
 from qutip_gkp._zak.readout import single_modes
-
-# The grid over a cell that entangles two modes grows as the square of the cutoff.
-_ENTANGLED_REACH = 100
 
 
 class Part(NamedTuple):
@@ -74,12 +71,9 @@ def parts_of(code: Code, decoder: Code, program: Program) -> list[Part]:
 def check_reach(part: Part) -> None:
     ceiling, fixed = part.ceiling, part.program.cutoffs
     if single_modes(part.decoder) is None:
-        ceiling = _ENTANGLED_REACH
-    typical = typical_cutoffs(part.program.exponents, USELESS)
+        ceiling = _limits.ENTANGLED_CUTOFF.most
+    typical = typical_cutoffs(part.program.exponents, THREE_DIGITS)
     for needed, given in zip(typical, fixed, strict=False):
-        if min(needed, given or needed) > ceiling:
-            raise TooLargeError(
-                f"these codewords need a cutoff above {needed} even for three digits, and the "
-                f"limit is {ceiling} for this code on {len(part.modes)} coupled mode(s). Try a "
-                "lower db, or method='auto' for Gaussian noise"
-            )
+        coupled = f"the cutoff for three digits on {len(part.modes)} coupled mode(s) of this code"
+        limit = _limits.CUTOFF._replace(most=ceiling, what=coupled)
+        limit.check("db", min(needed, given or needed))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import qutip
 
+from qutip_gkp import _limits
 from qutip_gkp._engines.fock.diffusion import PhaseDiffusion
 from qutip_gkp._engines.fock.evolution import Evolution
 from qutip_gkp._engines.fock.gaussian import gaussian_operations
@@ -14,13 +15,12 @@ from qutip_gkp._engines.fock.given import KrausList, given_operation, matrix_of
 from qutip_gkp._engines.fock.operation import Operation, Transpose, squared
 from qutip_gkp._engines.fock.truncation import Budget, adds_photons
 from qutip_gkp._engines.fock.unitaries import Damping
-from qutip_gkp._errors import TooLargeError
 from qutip_gkp._maps.base import FockMap, OscillatorMap, Placement
 from qutip_gkp._maps.diagonal import Dephasing, Envelope
 from qutip_gkp._maps.gaussian import GaussianMap
 from qutip_gkp._maps.lindblad import Lindblad
 from qutip_gkp._types import Complexes, Floats
-from qutip_gkp._zak.sizes import MAX_CUTOFF, check_elements, checked_cutoffs
+from qutip_gkp._zak.sizes import checked_cutoffs
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +109,7 @@ def _fixed_cutoffs(placements: Sequence[Placement], given: object, width: int) -
                     )
                 cutoffs[mode] = size
     largest = max(size or 1 for size in cutoffs)
-    check_elements("a density matrix", largest**2)
-    if largest > MAX_CUTOFF:
-        raise TooLargeError(
-            f"cutoff must be at most {MAX_CUTOFF}, to keep density matrices in memory; got "
-            f"{largest}. Try a lower cutoff; Gaussian noise needs no Fock space"
-        )
+    _limits.CUTOFF.check("cutoff", largest)
     return cutoffs
 
 

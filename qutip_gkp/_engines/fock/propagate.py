@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.given import trace
 from qutip_gkp._engines.fock.heisenberg import read_through, split
 from qutip_gkp._engines.fock.operation import Operation
-from qutip_gkp._engines.fock.truncation import USELESS, Budget, operator_ceiling
+from qutip_gkp._engines.fock.truncation import THREE_DIGITS, Budget, operator_ceiling
 from qutip_gkp._engines.fock.unitaries import Damping, Passive
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._types import Array, Complexes
 from qutip_gkp._zak.arrays import weights_along
 from qutip_gkp._zak.readout import trace_kets, trace_operator
-from qutip_gkp._zak.sizes import check_elements, check_operations
 
 _ROUNDING = 3e-16
 _SLOW = 2e10
@@ -87,10 +87,10 @@ def _one_by_one(
     kets = budget.cut(kets, range(width), budget.ceilings)
     cutoffs = kets.shape[:width]
     size = math.prod(cutoffs)
-    check_elements("the density matrix", size**2)
+    _limits.ELEMENTS.check("the density matrix", size**2)
     each = size**2 * (8.0 * kets.shape[-1] + 1000 * len(operations) + dimension**2)
     work = words * (words + 1) / 2 * each
-    check_operations("following every pair of codewords", work)
+    _limits.OPERATIONS.check("following every pair of codewords", work)
     if width > 1 and work > _SLOW:
         _refuse_useless(kets, operations, budget)
     columns = np.moveaxis(kets, -2, 0).reshape(words, size, -1)
@@ -118,9 +118,9 @@ def _refuse_useless(kets: Complexes, operations: Sequence[Operation], budget: Bu
     weights, trial = weights_along(kets, [kets.ndim - 1]), replace(budget)
     probe: Complexes | None = kets[..., [weights.argmax()]]
     for step in operations:
-        if probe is not None and not step.branches and trial.capped <= USELESS:
+        if probe is not None and not step.branches and trial.capped <= THREE_DIGITS:
             probe = step.on_kets(probe, trial)
-    if trial.capped > USELESS:
+    if trial.capped > THREE_DIGITS:
         raise TooLargeError(
             f"this noise needs density matrices of {kets.ndim - 2} coupled modes, and a cutoff of "
             f"{max(budget.ceilings)} would take long and leave an error of "

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._engines.fock.operation import Linear
 from qutip_gkp._engines.fock.truncation import Budget, edge_norm
 from qutip_gkp._geometry.symplectic import omega, symplectic_inverse
 from qutip_gkp._types import Array, Complexes, Floats
-from qutip_gkp._zak.amplitudes import chunks
 from qutip_gkp._zak.arrays import weights_by_total
 from qutip_gkp._zak.hermite import cutoff_for, hermite_functions, reaches, trapezoid_grid
 from qutip_gkp._zak.passive import as_symplectic
-from qutip_gkp._zak.sizes import check_elements, check_operations
+from qutip_gkp._zak.sizes import chunks
 
 _ROUNDING = 4e-15
 
@@ -56,8 +56,10 @@ class Shear(Linear):
         grid, step = trapezoid_grid(before, after + math.sqrt(2 * size) + 3)
         moved = np.moveaxis(values, self.modes, (-2, -1))
         count = math.prod(moved.shape[:-2])
-        check_elements("the sheared state", max(count * size**2, len(grid) ** 2))
-        check_operations("a two-mode gate", 6.0 * count * len(grid) * size * (len(grid) + size))
+        _limits.ELEMENTS.check("the sheared state", max(count * size**2, len(grid) ** 2))
+        _limits.OPERATIONS.check(
+            "a two-mode gate", 6.0 * count * len(grid) * size * (len(grid) + size)
+        )
         flat = moved.reshape(count, *moved.shape[-2:])
         # Number states are even or odd, so half of the grid holds everything.
         grid = grid[len(grid) // 2 :]

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._types import Array, Complexes
 from qutip_gkp._zak.arrays import resized, smallest_cutoff, tail_norms, weights_along
-from qutip_gkp._zak.sizes import MAX_CUTOFF
 
-USELESS = 1e-3
-"""Below this amplitude at the largest cutoff allowed, a result is still worth having."""
+THREE_DIGITS = 1e-3
+"""The most amplitude that a cutoff of our choosing may cut. Past it, long runs are refused."""
 # A qunaught on the hexagonal lattice occupies every sixth level only.
 _EDGE_LEVELS = 6
 _KET_ELEMENTS = 1 << 19
@@ -21,11 +21,11 @@ _OPERATOR_ELEMENTS = 1 << 25
 
 def ket_ceiling(modes: int, *, quick: bool = False) -> int:
     """The largest cutoff that the engine picks for kets; ``quick`` if no step is costly."""
-    return min(MAX_CUTOFF, int((_KET_ELEMENTS * (4 if quick else 1)) ** (1 / modes)))
+    return min(_limits.CUTOFF.most, int((_KET_ELEMENTS * (4 if quick else 1)) ** (1 / modes)))
 
 
 def operator_ceiling(modes: int) -> int:
-    return min(MAX_CUTOFF, int(_OPERATOR_ELEMENTS ** (0.5 / modes)))
+    return min(_limits.CUTOFF.most, int(_OPERATOR_ELEMENTS ** (0.5 / modes)))
 
 
 def edge_norm(values: Array, axes: Sequence[int]) -> float:

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._engines.fock.operation import (
     Linear,
     Operation,
@@ -35,9 +36,9 @@ from qutip_gkp._zak.passive import (
     as_symplectic,
     unitary_with_columns,
 )
-from qutip_gkp._zak.sizes import check_elements
 
 _UNSQUEEZED = 4e-15
+_STRETCHED_ROWS = _limits.CUTOFF.most * 5 // 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,16 +112,25 @@ class Stretch(Linear):
         tails = tail_norms(bounds**2)
         rows = smallest_cutoff(tails, budget.tolerance / 4 * min(tails[0], 1))
         budget.amplitude += float(tails[rows])
-        check_elements("the squeezed or displaced state", rows * values.size / size)
-        return along(matrix[:rows], values, mode)
+        _limits.ELEMENTS.check("the squeezed or displaced state", rows * values.size / size)
+        result = along(matrix[:rows], values, mode)
+        if len(matrix) == _STRETCHED_ROWS:
+            # What went past the last row shows only as missing norm.
+            before, after = (float(np.vdot(x, x).real) for x in (values, result))
+            if before - after > 1e-13 * before + tails[rows] ** 2:
+                budget.amplitude += math.sqrt(before - after)
+                budget.capped += math.sqrt(before - after)
+        return result
 
 
 @lru_cache(maxsize=4)
 def _stretch_matrix(scale: float, shift: float, columns: int) -> Floats:
     before = radius(columns)
-    rows = cutoff_for(max(scale, 1 / scale) * before + abs(shift))
-    check_elements("a squeezing or displacement", rows * columns)
-    grid, step = trapezoid_grid(before, before + scale * radius(rows))
+    rows = min(cutoff_for(max(scale, 1 / scale) * before + abs(shift)), _STRETCHED_ROWS)
+    _limits.ELEMENTS.check("a squeezing or displacement", rows * columns)
+    # Positions that land beyond the last row's reach contribute nothing.
+    extent = min(before, (radius(rows) + abs(shift)) / scale)
+    grid, step = trapezoid_grid(extent, before + scale * radius(rows))
     images = hermite_functions(rows, scale * grid + shift)
     return np.asarray(math.sqrt(scale) * step * images @ hermite_functions(columns, grid).T)
 

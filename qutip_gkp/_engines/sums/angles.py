@@ -4,6 +4,7 @@ The logical map is periodic in an angle, and its k-th harmonic comes from cohere
 photon numbers k apart. A bound on the photon number's tail therefore bounds the error of the
 trapezoid rule in advance. Unlike Gauss-Hermite nodes, even steps also cover the far tail of the
 angle, where the errors of good codewords come from.
+The integral is the paper's Eq. (102).
 """
 
 import math
@@ -12,15 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._engines.sums.lattice_kernel import spread_of
-from qutip_gkp._errors import TooLargeError
 from qutip_gkp._geometry.lattices.points import ellipsoid_count, ellipsoid_points
 from qutip_gkp._maps.characteristic import log_wrapped_normal
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import DephasingStep, GaussianStep, Step, taken
 from qutip_gkp._types import Array, Floats, Ints
 
-MAX_NODES = 300_000
 _PROBES = np.array([0, 1, 2, 3, 4.5, 6, 8, 11, 16, 23, 33, 47, 70, 100, 200])
 
 
@@ -68,12 +68,7 @@ def quadrature(steps: Sequence[Step], modes: int, log_tolerance: Floats) -> Node
     spacing = 2 * math.pi / divisions
     upper = np.eye(rank) * (spacing / (reach * (1 + 1e-9)))[:, None, :]
     count = ellipsoid_count(upper, np.ones(size))
-    if count.max() > MAX_NODES or count.sum() > 20 * MAX_NODES:
-        raise TooLargeError(
-            f"noise is too costly: {rank} dephasing angle(s) need about {count.max():.1e} nodes, "
-            f"and the limit is {MAX_NODES:.0e}. Try a lower db, a smaller variance, fewer dephased "
-            "modes, or method='fock'"
-        )
+    _limits.ANGLES.check("noise", max(count.max(), count.sum() / 20))
     found = next(ellipsoid_points(upper, np.zeros((size, rank)), np.ones(size)))
     half = divisions[found.owner] / 2
     once = ((-half < found.coordinates) & (found.coordinates <= half)).all(axis=1)

@@ -1,4 +1,7 @@
-"""Gaussian integrals over the cell of a block, as products over its uncorrelated factors."""
+"""Gaussian integrals over the cell of a block, as products over its uncorrelated factors.
+
+They are the integrals over 𝒫 in the paper's Eq. (88).
+"""
 
 import math
 from functools import lru_cache, reduce
@@ -6,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._engines.sums.blocks import Block
 from qutip_gkp._engines.sums.coordinates import ROUNDING
-from qutip_gkp._errors import TooLargeError
 from qutip_gkp._geometry.cells.factor import Voronoi, product_pieces
 from qutip_gkp._geometry.integrals.gaussian_interval import interval_integral
 from qutip_gkp._geometry.integrals.gaussian_polygon import polygon_integral
@@ -17,10 +20,6 @@ from qutip_gkp._geometry.lattices.points import components
 from qutip_gkp._geometry.polytopes.polytope import Polytope
 from qutip_gkp._geometry.polytopes.voronoi import facet_count
 from qutip_gkp._types import Complexes, Floats, Ints
-
-_MAX_RANK = 6
-_MAX_FACETS = 90
-_ADVICE = "Try method='sampling' for ideal codewords under Gaussian displacements"
 
 
 class _Correlated(NamedTuple):
@@ -38,25 +37,13 @@ def _parts(block: Block, pattern: bytes) -> list[_Correlated]:
     parts = []
     for members in components(between.reshape(len(block.spans), len(block.spans))):
         axes = np.concatenate([np.arange(rank)[block.spans[member]] for member in members])
-        if len(axes) > _MAX_RANK:
-            raise TooLargeError(
-                f"code is too large: the noise and the cell couple {len(axes)} quadratures, and "
-                f"the limit is {_MAX_RANK}. {_ADVICE}"
-            )
+        _limits.CELL_DIMENSION.check("code", len(axes))
         shapes = [block.factors[member].shape for member in members]
-        if isinstance(shapes[0], Voronoi) and shapes[0].dimension == _MAX_RANK:
-            _refuse_intricate(facet_count(shapes[0].basis))
+        if isinstance(shapes[0], Voronoi) and shapes[0].dimension == _limits.CELL_DIMENSION.most:
+            # Such a cell takes seconds to build, and its sums pass the time limit in any case.
+            _limits.SUMMED_FACETS.check("code", facet_count(shapes[0].basis))
         parts.append(_Correlated(axes, product_pieces(shapes)))
     return parts
-
-
-def _refuse_intricate(facets: int) -> None:
-    """Such a cell takes seconds to build, and its sums are past the time limit in any case."""
-    if facets > _MAX_FACETS:
-        raise TooLargeError(
-            f"code is too large: its cell has {facets} facets in {_MAX_RANK} dimensions, and the "
-            f"limit is {_MAX_FACETS}. {_ADVICE}"
-        )
 
 
 class WhitenedCell:
@@ -72,16 +59,6 @@ class WhitenedCell:
         self.is_planar = all(len(part.axes) <= 2 for part in self.parts)
         self.is_box = all(len(part.axes) == 1 for part in self.parts)
         self.chunk = 1 << (16 if self.is_box else 12)
-
-    @property
-    def seconds_per_term(self) -> float:
-        def cost(piece: Polytope) -> float:
-            rank = piece.vertices.shape[1]
-            if rank <= 2:
-                return 5e-7 if rank == 1 else 2.5e-6 * len(piece.vertices)
-            return 5e-4 + 1e-5 * sum(map(len, piece.incidences))
-
-        return sum(cost(piece) for part in self.parts for piece in part.pieces)
 
     def _matrices(self, part: _Correlated) -> Floats:
         if len(self.parts) == 1:

@@ -8,8 +8,8 @@ from qutip_gkp._engines.sums.blocks import Block
 from qutip_gkp._logs import EPS
 from qutip_gkp._types import Array, Floats, Ints
 
-_MAX_REMEMBERED = 1 << 24
-_MAX_ON_AXIS = 1 << 14
+_REMEMBERED = 1 << 24
+_TABLED_ON_AXIS = 1 << 14
 
 
 class CellMeans:
@@ -19,8 +19,8 @@ class CellMeans:
         self.block, self.extent = block, extent
         self.shape = (2 * extent + 1).tolist()
         size = math.prod(self.shape)
-        self.axes = self._by_axis() if len(extent) > 1 and extent.max() < _MAX_ON_AXIS else None
-        worthwhile = len(extent) > 1 and size <= min(_MAX_REMEMBERED, 30 * lookups)
+        self.axes = self._by_axis() if len(extent) > 1 and extent.max() < _TABLED_ON_AXIS else None
+        worthwhile = len(extent) > 1 and size <= min(_REMEMBERED, 30 * lookups)
         self.remember = worthwhile and self.axes is None
         self.known = np.zeros(size // 2 + 1 if self.remember else 0, dtype=bool)
         self.values: Array = np.zeros(len(self.known))

@@ -16,7 +16,7 @@ from qutip_gkp._types import Bools, Floats, Ints
 
 # Couplings this far below the entries beside them are the rounding of an exact zero.
 ROUNDING = 2e-14
-_MAX_REDUCED = 32
+_QUICKLY_REDUCED = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ def coordinates_of(code: Code) -> Coordinates:
     oblique = np.abs(gram) > 1e-9 * np.outer(lengths, lengths)
     for index in components(oblique & (moduli[:, None] == moduli)):
         # Any basis is correct, and a block too large to reduce quickly can only be sampled.
-        if 1 < len(index) <= _MAX_REDUCED:
+        if 1 < len(index) <= _QUICKLY_REDUCED:
             part = reduce_bases(seen_from_cell[:, index])
             order = linear_sum_assignment(part == 0)[1]  # keeps each vector on a mode of its own
             change[np.ix_(index, index)] = part[:, order]

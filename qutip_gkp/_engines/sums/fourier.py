@@ -4,22 +4,20 @@
 
 f is the mean of a plane wave over the cell and χ(s, t) = tr[W(s)† 𝒩(W(t))] is a Gaussian. Its
 accuracy is absolute.
+It is the Poisson resummation of the paper's Eq. (88), and is not in the paper.
 """
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from qutip_gkp._engines.sums.blocks import Group
+from qutip_gkp._engines.sums.cost import FOURIER_REACH
 from qutip_gkp._engines.sums.fourier_block import FourierBlock
 from qutip_gkp._engines.sums.lattice_kernel import LatticeKernel
 from qutip_gkp._engines.sums.residues import lifts, pauli_phases, residue_index, wave_numbers
 from qutip_gkp._types import Complexes, Floats, Ints
-
-LOG_REACH = math.log(2e-15)
-"""The smallest tolerance that rounding lets this engine meet."""
 
 
 class FourierResult(NamedTuple):
@@ -55,7 +53,7 @@ class Fourier:
 
 
 def _budget(log_tolerance: Floats) -> Floats:
-    return np.asarray(np.clip(4.0 - log_tolerance, 5.0, 4.0 - LOG_REACH))
+    return np.asarray(np.clip(4.0 - log_tolerance, 5.0, 4.0 - FOURIER_REACH))
 
 
 @lru_cache(maxsize=16)

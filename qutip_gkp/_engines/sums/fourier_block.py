@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp._engines.sums import cost
 from qutip_gkp._engines.sums.blocks import Block
 from qutip_gkp._engines.sums.cell_means import CellMeans
 from qutip_gkp._engines.sums.lattice_kernel import IDEAL_SPREAD, LatticeKernel
@@ -82,11 +83,8 @@ class FourierBlock:
         """A rough cost on a nominal core; ``shared`` if many kernels reuse the values of f."""
         pairs, outer, nested = self._counts(budget)
         kept = CellMeans.share_of_nonzero(self.block)
-        listed = np.where(
-            nested, outer * (0.5 + 5 * kept) + pairs * kept, pairs * (0.6 + 0.4 * kept)
-        )
-        means = outer * (0.02 if shared else 1) * 5e-9 * self.block.face_pairs
-        return np.asarray(3e-5 + listed * 3.5e-8 * self.joint.rank + means)
+        faces = (0.02 if shared else 1) * self.block.face_pairs
+        return cost.of_fourier(pairs, outer, nested, kept, self.joint.rank, faces)
 
     def _nested(self, which: Ints, budget: Floats, means: CellMeans) -> Iterator[_FourierTerms]:
         assert self.outer is not None

@@ -2,6 +2,7 @@
 
 A gate such as the Fourier transform moves ideal codewords far, yet onto codewords. The series
 takes that gate out exactly and expands in what is left, which keeps its relative accuracy.
+The gates are those of the paper's Sec. VI.
 """
 
 import math

@@ -3,6 +3,7 @@
 A term's Pauli operators and its phase depend only on its lattice vectors modulo 2d. Each block
 therefore sums its terms into a table by residue, and a matrix element is a short sum of products
 of table entries. A lattice vector δ enters a block through its wave numbers Ωδ.
+The Paulis and their phases are the paper's Eqs. (31) and (51).
 """
 
 import math
@@ -13,12 +14,9 @@ import numpy as np
 
 from qutip_gkp._engines.sums.blocks import Group
 from qutip_gkp._engines.sums.coordinates import Coordinates
-from qutip_gkp._errors import TooLargeError
 from qutip_gkp._geometry.symplectic import omega
 from qutip_gkp._paulis import roots_of_unity
 from qutip_gkp._types import Array, Complexes, Ints
-
-MAX_ENTRIES = 1 << 24
 
 
 def residue_index(vectors: Array, moduli: Ints) -> Ints:
@@ -69,16 +67,6 @@ def fourier_entries(group: Group) -> int:
     return math.prod(4 * d * d for d in (*group.out_dims, *group.in_dims))
 
 
-def refuse_large(group: Group, entries: int) -> None:
-    if entries > MAX_ENTRIES:
-        raise TooLargeError(
-            f"code is too large: {len(group.out_modes)} coupled modes of logical dimension "
-            f"{math.prod(group.out_dims)} need a table of about 1e{math.log10(entries):.0f} "
-            f"entries, and the limit is {MAX_ENTRIES:.1e}. Try fewer coupled modes or a smaller d, "
-            "or method='sampling' for ideal codewords under Gaussian displacements"
-        )
-
-
 class SeriesTable(NamedTuple):
     """The residues of (s + t, Ω(s − t)) in one block; parity rules most pairs out."""
 
@@ -94,7 +82,7 @@ class SeriesTable(NamedTuple):
 
 def series_tables(group: Group) -> tuple[list[SeriesTable], Complexes]:
     """The table of each block, and the phase of each product."""
-    return (_small_tables if series_entries(group) < MAX_ENTRIES // 64 else _last_tables)(group)
+    return (_small_tables if series_entries(group) < 2**18 else _last_tables)(group)
 
 
 def _tables(group: Group) -> tuple[list[SeriesTable], Complexes]:

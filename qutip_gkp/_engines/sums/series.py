@@ -1,6 +1,7 @@
 """The series engine: the process matrix as a sum over pairs of logical displacements.
 
 It gets cheaper as the kernel narrows, and its accuracy is relative to the infidelity.
+This is the paper's Eq. (88).
 """
 
 import math
@@ -9,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp._engines.sums import cost
 from qutip_gkp._engines.sums.blocks import Block, Group
 from qutip_gkp._engines.sums.lattice_kernel import LatticeKernel
 from qutip_gkp._engines.sums.residues import SeriesTable, series_tables
@@ -56,7 +58,7 @@ class Series:
 
     def seconds(self, log_tolerance: Floats, *, each_block: bool) -> Floats:
         """A rough cost of `run`, on a nominal core."""
-        total = np.full(len(log_tolerance), 1e-8 * self.phases.size)
+        total = np.full(len(log_tolerance), cost.of_table(self.phases.size))
         # Narrow Gaussians on intervals have a handful of terms, fewer than counting them costs.
         if self.reference.min() > 1 and all(len(x.outputs) == 1 for x in self.group.blocks):
             return total

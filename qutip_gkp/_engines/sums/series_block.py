@@ -4,6 +4,7 @@ With w = x − y the displacement that the kernel causes, the term of the lattic
 is the mean of exp(−2πi y·η) over the event that w lies in the cell moved by (s + t)/2, where η
 holds the wave numbers of s − t. Given w, y is Gaussian, so the term is a Gaussian weight in η
 times the integral of a real Gaussian with a linear phase over the cell.
+It is the coefficient of P(s) ρ P(t)† in the paper's Eq. (88).
 """
 
 import math
@@ -13,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp._engines.sums import cost
 from qutip_gkp._engines.sums.blocks import Block
 from qutip_gkp._engines.sums.cell_integral import WhitenedCell, WhitenedPoint
 from qutip_gkp._engines.sums.lattice_kernel import IDEAL_SPREAD, LatticeKernel
@@ -151,12 +153,12 @@ class SeriesBlock:
         """A rough cost of `terms`, on a nominal core."""
         cells = self._cells(budget).count(np.ones(len(budget))) / (1 + self.is_even)
         pairs = cells * (1 + self.weights.count(budget) * self._joint_share / 2)
-        per_term = self.cell.seconds_per_term
+        phase: Floats | float = 0.0
         if self.weights.change is not None and not self.cell.is_box:
-            # Quadrature nodes grow with the oscillation of the integrand.
             waves = self.waves @ self.weights.change @ np.linalg.inv(self.weights.upper)
-            per_term *= 1 + np.sqrt((waves * waves).mean(axis=(1, 2)) * budget) / 8
-        return np.asarray(pairs * (1e-7 + used_share * per_term))
+            phase = np.sqrt((waves * waves).mean(axis=(1, 2)) * budget)
+        each = sum(cost.of_integral(piece) for part in self.cell.parts for piece in part.pieces)
+        return cost.of_series(pairs, used_share, each, phase)
 
     def terms(self, table: SeriesTable, which: Ints, budget: Floats) -> Iterator[SeriesTerms]:
         """The terms above exp(−budget) of the kernels ``which``; owners count within ``which``.

@@ -1,6 +1,7 @@
 """From a batch of noisy codes to trace-preserving pieces that meet a relative tolerance."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -11,19 +12,22 @@ import numpy as np
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines import lowdin, process
 from qutip_gkp._engines.process import Piece
-from qutip_gkp._engines.sums import raw
+from qutip_gkp._engines.sums import dephasing
 from qutip_gkp._engines.sums.blocks import Group, groups_of
 from qutip_gkp._engines.sums.coordinates import coordinates_of
-from qutip_gkp._engines.sums.fourier import LOG_REACH
+from qutip_gkp._engines.sums.cost import FOURIER_REACH
+from qutip_gkp._engines.sums.kernel_sums import KernelSums, Raw
 from qutip_gkp._engines.sums.lattice_kernel import on_lattice
-from qutip_gkp._engines.sums.selection import Engines
 from qutip_gkp._engines.sums.series_block import NEVER
 from qutip_gkp._engines.sums.subsystems import Subsystem, subsystems
+from qutip_gkp._engines.sums.whitening import NARROWEST, generic_nudge
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._logs import EPS, log
-from qutip_gkp._maps.steps import DephasingStep, Step, taken
+from qutip_gkp._maps.kernel import compose
+from qutip_gkp._maps.steps import DephasingStep, GaussianStep, Step, taken
 from qutip_gkp._types import Array, Bools, Floats, Ints
 
+_BATCHED = "matrix", "diagonal", "log_diagonal", "log_error"
 _RETRIES = 2
 _SHALLOW = -300.0
 
@@ -36,12 +40,44 @@ class Request(NamedTuple):
 
 
 def solve(
-    code: Code, decoder: Code, steps: list[Step], size: int, request: Request
+    code: Code, decoder: Code, steps: list[Step], request: Request
 ) -> Iterator[tuple[Ints, list[Piece]]]:
     """Sets of points in the batch, each with the independent pieces of their channels."""
+    size = len(steps[0][-1])
     for index, parts in subsystems(coordinates_of(code), coordinates_of(decoder), steps, size):
-        problems = [problem for part in parts for problem in _group_sums(part, len(index), request)]
-        yield index, [problem.solved() for problem in problems]
+        # Every part is planned, and so may be refused, before any is summed.
+        plans = [list(_group_sums(part, len(index), request)) for part in parts]
+        pieces = [_solved(*pair, request) for pair in zip(parts, plans, strict=True)]
+        yield index, list(itertools.chain(*pieces))
+
+
+def _solved(part: Subsystem, plan: list["_GroupSum"], request: Request) -> list[Piece]:
+    """The pieces of a part. Where a nudge moves ideal codewords to another cell, that is error."""
+    pieces = [group.solved() for group in plan]
+    noise = part.kernel.channel.noise
+    if not any(group.sharp.any() for group in plan):
+        return pieces
+    nothing = GaussianStep.identity(noise.shape[-1] // 2).batched(len(noise))
+
+    def after(step: GaussianStep) -> list[Piece]:
+        steps = [*part.steps, step]
+        moved = part._replace(steps=steps, kernel=compose(steps, len(part.frame.code.dims)))
+        return [group.solved() for group in _group_sums(moved, len(noise), request)]
+
+    nudged = after(nothing._replace(shift=generic_nudge(noise)))
+    for at, (piece, other) in enumerate(zip(pieces, nudged, strict=True)):
+        change = log(np.abs(piece.diagonal - other.diagonal).sum(axis=1))
+        slack = np.logaddexp(piece.log_error, other.log_error) + 1
+        rate = log_error_rate(piece, piece.diagonal.argmax(axis=1))
+        # A smooth change is of the nudge's own order, 1e-6, and a jump far larger.
+        if len(jumps := np.flatnonzero(change > np.maximum(slack, rate - 9))):
+            # A blur far above rounding shares the codeword between the sides to many digits.
+            blurred = after(nothing._replace(noise=1e-14 * nothing.base))[at]
+            for name in _BATCHED:
+                getattr(piece, name)[jumps] = getattr(blurred, name)[jumps]
+            piece.log_error[jumps] = change[jumps]
+            pieces[at] = piece._replace(settled=False)
+    return pieces
 
 
 class _GroupSum(NamedTuple):
@@ -52,8 +88,10 @@ class _GroupSum(NamedTuple):
     rtol: float
     exact: Bools
     """Where ideal codewords have a direction without noise, so that a probability can be 0."""
+    sharp: Bools
+    """Where that holds to within the width that the series gives such a direction."""
     log_floor: Floats
-    evaluate: Callable[[Array | slice, Floats], raw.Raw]
+    evaluate: Callable[[Array | slice, Floats], Raw]
 
     def solved(self) -> Piece:
         """Sum to a tolerance set by the error's lower bound; tighten it where that fell short."""
@@ -95,25 +133,37 @@ class _GroupSum(NamedTuple):
             never = exact & (log_rate < -NEVER)
             log_rate[never] = piece.log_error[never] = -np.inf
             piece.log_diagonal[exact[:, None] & (piece.log_diagonal < -NEVER)] = -np.inf
-        distance = 1 + np.sqrt(-2 * np.maximum(np.minimum(log_rate, 0.0), -1e300))
-        rounding = EPS * (24 + 4 * distance * result.sharpness * self.group.frame.skew + 6 / least)
-        log_rounding = np.log(rounding) + log_rate
+        log_rounding = _log_rounding(log_rate, result.sharpness * self.group.frame.skew, least)
         wanted = np.logaddexp(log_rtol + log_rate, log_rounding)
-        exhausted = (result.used_fourier & (tolerance < LOG_REACH)) | (piece.log_error == -np.inf)
+        exhausted = (result.used_fourier & (tolerance < FOURIER_REACH)) | (
+            piece.log_error == -np.inf
+        )
         shortfall = np.subtract(piece.log_error, wanted, out=0 * least, where=~exhausted)
         log_error = np.logaddexp(piece.log_error, log_rounding)
         settled = not np.count_nonzero(log_error > log_rate + (log_rtol - 1))
         return piece._replace(log_error=log_error, settled=settled), shortfall
 
 
+def _log_rounding(log_rate: Floats, sharpness: Floats, least: Floats) -> Floats:
+    """The absolute rounding error of an error rate. Its factors are set with room to spare.
+
+    Each term is rounded some two dozen times. A tail beyond h standard deviations is about
+    exp(−h²/2), so it changes by h δh when rounding moves the boundary by δh = EPS × sharpness.
+    Orthonormalising divides the rounding of the Gram matrix by its ``least`` eigenvalue.
+    """
+    deviations = 1 + np.sqrt(-2 * np.maximum(np.minimum(log_rate, 0.0), -1e300))
+    return np.asarray(np.log(EPS * (24 + 4 * deviations * sharpness + 6 / least)) + log_rate)
+
+
 def _group_sums(part: Subsystem, size: int, request: Request) -> Iterator[_GroupSum]:
     frame, steps = part.frame, part.steps
     dephased = any(isinstance(step, DephasingStep) for step in steps)
-    kernel = raw.generic_kernel(steps, frame) if dephased else on_lattice(part.kernel, frame)
-    exact = np.zeros(size, dtype=bool)
+    kernel = dephasing.generic_kernel(steps, frame) if dephased else on_lattice(part.kernel, frame)
+    exact = sharp = np.zeros(size, dtype=bool)
     if np.count_nonzero(kernel.unbounded):
         variances = np.linalg.eigvalsh(kernel.noise)
-        exact |= variances[:, 0] <= 1e-14 * variances[:, -1]
+        exact = variances[:, 0] <= 1e-14 * variances[:, -1]
+        sharp = exact | (variances[:, 0] < NARROWEST)
 
     for group in groups_of(frame, kernel, split=not dephased):
         modes = (
@@ -122,28 +172,28 @@ def _group_sums(part: Subsystem, size: int, request: Request) -> Iterator[_Group
         )
         if max(*modes[0].values(), *modes[1].values()) == 1:
             continue
-        engines = None if dephased else Engines(group, kernel, request.method)
+        sums = None if dephased else KernelSums(group, kernel, request.method)
 
         def evaluate(
             index: Array | slice,
             tolerance: Floats,
             group: Group = group,
-            whole: Engines | None = engines,
-        ) -> raw.Raw:
+            whole: KernelSums | None = sums,
+        ) -> Raw:
             if whole is None:
-                return raw.mixture(group, taken(steps, index), tolerance, request.method)
+                return dephasing.mixture(group, taken(steps, index), tolerance, request.method)
             if len(tolerance) < size:
-                whole = Engines(group, kernel.taken(index), request.method)
-            return raw.single(whole, tolerance, tight=request.tight)
+                whole = KernelSums(group, kernel.taken(index), request.method)
+            return whole.run(tolerance, tight=request.tight, each_block=True)
 
-        if engines is not None:
-            floor = engines.log_floor
+        if sums is not None:
+            floor = sums.log_floor
         else:
-            floor = raw.dephased_floor(group, steps, request.method)
+            floor = dephasing.dephased_floor(group, steps, request.method)
             if len(group.out_modes) > 1:
                 floor = np.maximum(floor, _undephased_rate(part, size, request) - 0.5)
-        problem = _GroupSum(modes, group, request.rtol, exact, floor, evaluate)
-        yield problem.scouted() if engines is not None and engines.is_floor_costly else problem
+        problem = _GroupSum(modes, group, request.rtol, exact, sharp, floor, evaluate)
+        yield problem.scouted() if sums is not None and sums.is_floor_costly else problem
 
 
 def _undephased_rate(part: Subsystem, size: int, request: Request) -> Floats:
@@ -158,7 +208,7 @@ def _undephased_rate(part: Subsystem, size: int, request: Request) -> Floats:
 
 
 def _normalised(
-    group: Group, modes: tuple[dict[int, int], dict[int, int]], result: raw.Raw
+    group: Group, modes: tuple[dict[int, int], dict[int, int]], result: Raw
 ) -> tuple[Piece, Floats]:
     """The piece with orthonormal codewords, and the least eigenvalue of their Gram matrix."""
     method = "fourier" if result.used_fourier.any() else "series"
@@ -195,7 +245,7 @@ def log_error_rate(piece: Piece, correct: Ints | int) -> Floats:
 def _updated(piece: Piece, index: Ints, better: Piece) -> Piece:
     """``piece`` with the points ``index`` replaced, where that lowers their error."""
     improved = better.log_error < piece.log_error[index]
-    for name in ("matrix", "diagonal", "log_diagonal", "log_error"):
+    for name in _BATCHED:
         getattr(piece, name)[index[improved]] = getattr(better, name)[improved]
     method = better.method if improved.sum() == len(piece.diagonal) else piece.method
     return piece._replace(method=method, settled=False)

@@ -10,6 +10,10 @@ from qutip_gkp._types import Floats
 NARROWEST = 1e-24
 # Singular noise gets this share of its variance across, about the rounding of its entries.
 _FLATTEST = 4e-16
+ON_BOUNDARY = (
+    "Ideal codewords lie on the cell's boundary with no noise across it, where rounding decides "
+    "the outcome; add noise, or take a finite db"
+)
 
 
 def whitening(covariances: Floats) -> Floats:
@@ -36,3 +40,12 @@ def regular_root(noise: Floats) -> Floats:
     values, vectors = np.linalg.eigh(noise / deviations / deviations.mT * (1 - eye) + eye)
     values = np.where(values < 20 * _FLATTEST, _FLATTEST, values)
     return np.asarray(deviations * vectors * np.sqrt(values)[:, None, :])
+
+
+def generic_nudge(noise: Floats) -> Floats:
+    """A step across singular noise, in no special direction, of some 30 times its given width."""
+    values, vectors = np.linalg.eigh(noise)
+    steps = 10 + 40 * (np.arange(noise.shape[-1]) * 0.618034 % 1)
+    steps = steps * np.sqrt(NARROWEST + _FLATTEST * np.abs(values[..., -1:]))
+    across = values <= 1e-14 * values[..., -1:] + NARROWEST
+    return np.asarray((vectors @ (steps * across)[..., None])[..., 0])

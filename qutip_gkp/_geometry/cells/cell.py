@@ -1,4 +1,7 @@
-"""Primitive cells: the regions of phase space that a decoder corrects."""
+"""Primitive cells: the regions of phase space that a decoder corrects.
+
+The paper defines them in Sec. III C.
+"""
 
 import math
 from collections.abc import Hashable, Iterable
@@ -8,8 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qutip_gkp import _checks
-from qutip_gkp._errors import TooLargeError
+from qutip_gkp import _checks, _limits
 from qutip_gkp._geometry.affine import affine_map
 from qutip_gkp._geometry.cells.combine import Factors, factorised, in_order, united
 from qutip_gkp._geometry.cells.factor import (
@@ -26,12 +28,11 @@ from qutip_gkp._geometry.polytopes.polygons import convex_pieces, distinct, outl
 from qutip_gkp._geometry.polytopes.polytope import convex_hull
 from qutip_gkp._geometry.polytopes.voronoi import orthogonal_blocks, orthonormal_span
 from qutip_gkp._geometry.symplectic import phase_space_matrix
+from qutip_gkp._storage import Stored
 from qutip_gkp._types import Array, Bools, Floats
 
-_MAX_GIVEN_VERTICES = {2: 300, 4: 1000, 6: 250}
 
-
-class Immutable:
+class Immutable(Stored):
     """Refuses assignment, and compares and hashes by `_key`."""
 
     @cached_property
@@ -226,10 +227,15 @@ class Cell(Immutable):
             return array_key(self._voronoi_of)
         return tuple((array_key(x.embedding), x.shape.key) for x in self._factors)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        if self._voronoi_of is not None:
-            return Cell._voronoi, (self._voronoi_of,)
-        return Cell._of, (self._factors,)
+    def _fields(self) -> dict[str, Any]:
+        given = self._voronoi_of is None
+        return {"factors": self._factors} if given else {"voronoi": self._voronoi_of}
+
+    @classmethod
+    def _from_fields(cls, **fields: Any) -> Any:
+        return (
+            cls._of(fields["factors"]) if "factors" in fields else cls._voronoi(fields["voronoi"])
+        )
 
     def __repr__(self) -> str:
         kind = "Cell" if self._voronoi_of is None else "Voronoi Cell"
@@ -266,12 +272,8 @@ def _checked_vertices(vertices: ArrayLike) -> Floats:
         raise ValueError(
             f"vertices must have shape (V, 2n) for n modes, with V > 2n; got shape {points.shape}"
         )
-    if count > _MAX_GIVEN_VERTICES.get(size, 0):
-        limits = ", ".join(f"{most} in {k}" for k, most in _MAX_GIVEN_VERTICES.items())
-        raise TooLargeError(
-            f"vertices may number {limits} dimensions; got {count} in {size}. "
-            "Try Cell.parallelepiped, Cell.union or tensor"
-        )
+    _limits.CELL_DIMENSION.check("vertices", size)
+    _limits.GIVEN_VERTICES[size].check("vertices", count)
     spread = np.ptp(points / 4, axis=0)
     if np.abs(points).max() > 1e30 or spread.min() < 1e-30 or _is_flat(points - points[0]):
         raise ValueError(

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 from scipy.spatial.distance import cdist
 
+from qutip_gkp import _limits
 from qutip_gkp._geometry.cells.factor import (
     Copies,
     Factor,
@@ -23,7 +24,6 @@ from qutip_gkp._geometry.cells.factor import (
 from qutip_gkp._geometry.lattices.points import components
 from qutip_gkp._geometry.polytopes.overlap import THIN, check_pair_count, intersection, overlapping
 from qutip_gkp._geometry.polytopes.polytope import (
-    MAX_DIMENSION,
     Polytope,
     convex_hull,
     rounded_frame,
@@ -73,7 +73,7 @@ def _convex_shape(points: Floats) -> Shape:
 
 def _is_convex(pieces: Sequence[Polytope], points: Floats) -> bool:
     """Whether the pieces fill their convex hull."""
-    if pieces[0].dimension > MAX_DIMENSION:
+    if pieces[0].dimension > _limits.CELL_DIMENSION.most:
         return False
     # Midpoints between pieces settle most cases before the costly hull.
     middles = np.vstack([(pieces[0].vertices + piece.centroid) / 2 for piece in pieces])

@@ -5,18 +5,18 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
-from qutip_gkp._errors import TooLargeError
+from qutip_gkp import _limits
 from qutip_gkp._geometry.integrals.plane_waves import MeanPhase, sinc
 from qutip_gkp._geometry.lattices.closest import ClosestPoints
 from qutip_gkp._geometry.polytopes.polytope import Polytope, cartesian_product
 from qutip_gkp._geometry.polytopes.voronoi import voronoi_polytope
+from qutip_gkp._storage import Stored
 from qutip_gkp._types import Array, Bools, Floats
 
-MAX_VERTICES = 200_000
-MAX_PIECES = 4096
 # Points this close to the boundary, relative to the size of the shape, count as inside.
 _BOUNDARY = 1e-12
 
@@ -26,7 +26,7 @@ def array_key(values: Floats) -> bytes:
     return (values + 0.0).tobytes()
 
 
-class Shape:
+class Shape(Stored):
     """A region in k dimensions. Factors share shapes, and so all that a shape has built."""
 
     dimension: int
@@ -42,11 +42,6 @@ class Shape:
 
     def translated(self, shift: Floats) -> "Shape":
         raise NotImplementedError
-
-    def __getstate__(self) -> dict[str, object]:
-        """What was built on demand can be large, and is left out of a pickle."""
-        built = ("pieces", "closest", "_transforms")
-        return {name: value for name, value in vars(self).items() if name not in built}
 
     @cached_property
     def extents(self) -> Floats:
@@ -91,6 +86,9 @@ class Pieces(Shape):
         self.log_volume = math.log(sum(piece.volume for piece in pieces))
         self.key = tuple(array_key(piece.vertices) for piece in pieces)
 
+    def _fields(self) -> dict[str, Any]:
+        return {"pieces": self._given}
+
     def _build(self) -> tuple[Polytope, ...]:
         return self._given
 
@@ -109,6 +107,9 @@ class Voronoi(Shape):
         self.key = ("voronoi", array_key(basis), array_key(self.centre))
         self.extents = np.abs(basis).max(axis=1)
         self.symmetric = bool((np.abs(self.centre) <= 1e-15 * self.extents).all())
+
+    def _fields(self) -> dict[str, Any]:
+        return {"basis": self.basis, "centre": self.centre}
 
     def _build(self) -> tuple[Polytope, ...]:
         cell = voronoi_polytope(self.basis)
@@ -145,6 +146,9 @@ class Copies(Shape):
         self.axes = consecutive([part.dimension for part in parts])
         self.extents = np.concatenate([part.extents for part in parts]) + np.ptp(shifts, axis=0)
 
+    def _fields(self) -> dict[str, Any]:
+        return {"parts": self.parts, "shifts": self.shifts}
+
     def _build(self) -> tuple[Polytope, ...]:
         pieces = product_pieces(self.parts, len(self.shifts))
         return tuple(piece.translated(shift) for shift in self.shifts for piece in pieces)
@@ -172,7 +176,7 @@ class Copies(Shape):
 
 
 @dataclass(frozen=True, eq=False)
-class Factor:
+class Factor(Stored):
     """The points ``embedding @ x``, with x in the union of `pieces`."""
 
     embedding: Floats
@@ -211,12 +215,8 @@ def spans_of(factors: Sequence[Factor]) -> list[slice]:
 
 
 def check_piece_count(pieces: int, vertices: int = 0) -> None:
-    if pieces > MAX_PIECES or vertices > MAX_VERTICES:
-        raise TooLargeError(
-            f"this cell would have about 10^{math.log10(pieces):.1f} convex pieces and "
-            f"10^{math.log10(max(vertices, pieces)):.1f} or more vertices; the limits are "
-            f"{MAX_PIECES} and {MAX_VERTICES}. Try fewer modes or a smaller dimension"
-        )
+    _limits.CELL_PIECES.check("this cell", pieces)
+    _limits.CELL_VERTICES.check("this cell", vertices)
 
 
 def product_pieces(shapes: Sequence[Shape], copies: int = 1) -> list[Polytope]:

@@ -1,4 +1,7 @@
-"""A cell together with a lattice: the blocks that they share, and whether the cell tiles."""
+"""A cell together with a lattice: the blocks that they share, and whether the cell tiles.
+
+A primitive cell must tile by the paper's Eq. (45).
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""∫ φ(z) exp(iκz) dz over intervals, with φ the standard normal density."""
+"""∫ φ(z) exp(iκz) dz over intervals, with φ the standard normal density.
+
+The paper's Appendix C has them as error functions; these forms do not cancel in the tails.
+"""
 
 import math
 

@@ -10,8 +10,8 @@ from qutip_gkp._geometry.lattices.points import ragged_ranges
 from qutip_gkp._types import Complexes, Floats, Ints
 
 _ORDER_STEP = 2
-_MAX_ORDER = 96
-_MAX_PHASE_PER_PANEL = 40.0
+_TOP_ORDER = 96
+_PHASE_PER_PANEL = 40.0
 
 
 def polygon_integral(
@@ -75,7 +75,7 @@ def _edge_integrals(
     first, last = first[kept], last[kept]
 
     phase = np.abs((wave[owner] * tangent.conj()).real) * (last - first) / 2
-    panels = 1 + (phase / _MAX_PHASE_PER_PANEL).astype(np.int64)
+    panels = 1 + (phase / _PHASE_PER_PANEL).astype(np.int64)
     segment, index = ragged_ranges(panels)
     half = ((last - first) / (2 * panels))[segment]
     middle = first[segment] + (2 * index + 1) * half
@@ -88,7 +88,7 @@ def _edge_integrals(
     variation = half * (half + np.abs(middle)) / 2
     wobble = (phase / panels)[segment]
     degree = 2.1 * np.sqrt(variation * digits) + wobble + np.sqrt(wobble * digits) + 0.25 * digits
-    steps = np.minimum(np.ceil((degree / 2 + 1) / _ORDER_STEP), _MAX_ORDER // _ORDER_STEP)
+    steps = np.minimum(np.ceil((degree / 2 + 1) / _ORDER_STEP), _TOP_ORDER // _ORDER_STEP)
     orders = steps.astype(np.int64) * _ORDER_STEP
     panel, node = ragged_ranges(orders)
     nodes, weights = _gauss_rules()
@@ -111,6 +111,6 @@ def _edge_integrals(
 @cache
 def _gauss_rules() -> tuple[Floats, Floats]:
     """Nodes and weights of every order in use, end to end."""
-    orders = range(_ORDER_STEP, _MAX_ORDER + 1, _ORDER_STEP)
+    orders = range(_ORDER_STEP, _TOP_ORDER + 1, _ORDER_STEP)
     nodes, weights = zip(*map(np.polynomial.legendre.leggauss, orders), strict=True)
     return np.concatenate(nodes), np.concatenate(weights)

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import gammaln
 
-from qutip_gkp._errors import TooLargeError
+from qutip_gkp import _limits
 from qutip_gkp._geometry.lattices.points import Points, ellipsoid_points, triangular
 from qutip_gkp._geometry.lattices.trellis import Trellis, trellis_of
 from qutip_gkp._types import Floats, Ints
 
-MAX_NODES = 2e8
 _CHUNK_ENTRIES = 100_000
 # Trellis states that take about as long as one node of a search.
 _STATES_PER_NODE = 60
@@ -90,12 +89,7 @@ class ClosestPoints:
         if len(self._upper) == 1 or not unsure.size:
             return points
         nodes, trellis = self._plan(norms2[unsure])
-        if nodes > MAX_NODES + 100 * unsure.size * len(self._upper):
-            raise TooLargeError(
-                f"finding closest points in a lattice of {len(self._upper)} dimensions would "
-                f"visit about {nodes:.1e} nodes, and the limit is {MAX_NODES:.0e}. "
-                "Try fewer points or a code with smaller blocks"
-            )
+        _limits.CLOSEST_POINTS.check("this search", nodes - 100 * unsure.size * len(self._upper))
         if trellis is None:
             points[unsure] += self._searched(rest[unsure], norms2[unsure])
         else:

@@ -10,7 +10,7 @@ import numpy as np
 from qutip_gkp._geometry.lattices.points import bit_sets
 from qutip_gkp._types import Array, Bools, Floats
 
-_MAX_OPEN_CHECKS = 14
+_OPEN_CHECKS = 14
 _CHUNK_ENTRIES = 40_000
 
 
@@ -69,7 +69,7 @@ def trellis_of(basis: Floats) -> Trellis | None:
         return None
     checks = _shortest_spans(bit_sets(np.rint(parity_checks) % 2 == 1))
     flips, closes = [0] * len(basis), [0] * len(basis)
-    busy_until = [-1] * _MAX_OPEN_CHECKS
+    busy_until = [-1] * _OPEN_CHECKS
     for check in sorted(checks, key=_first):
         first, last = _first(check), check.bit_length() - 1
         slot = next((slot for slot, until in enumerate(busy_until) if until < first), None)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.optimize import linprog
 
-from qutip_gkp._errors import TooLargeError
+from qutip_gkp import _limits
 from qutip_gkp._geometry.lattices.closest import ball_points, search_nodes
 from qutip_gkp._geometry.lattices.points import reduce_bases, triangular
 from qutip_gkp._geometry.polytopes.polytope import Polytope, from_half_spaces, rounded_frame
@@ -13,8 +13,6 @@ from qutip_gkp._types import Floats, Ints
 
 # Overlaps thinner than this fraction of a width are rounding, as in vertices with ten digits.
 THIN = 1e-8
-_MAX_NODES = 3e6
-_MAX_PAIRS = 20_000
 
 
 def _unseparated(a: Polytope, b: Polytope, shifts: Floats) -> Ints:
@@ -56,11 +54,7 @@ def intersection(a: Polytope, b: Polytope) -> Polytope | None:
 
 
 def check_pair_count(pairs: int) -> None:
-    if pairs > _MAX_PAIRS:
-        raise TooLargeError(
-            f"comparing these cells takes {pairs} pairs of convex pieces, and the limit is "
-            f"{_MAX_PAIRS}. Try a cell with fewer pieces"
-        )
+    _limits.PIECE_PAIRS.check("cell", pairs)
 
 
 def lattice_overlaps(
@@ -76,12 +70,7 @@ def lattice_overlaps(
     upper = triangular(to_round @ reduced)
     radii2 = np.add.outer(radii[: len(fixed)], radii[len(fixed) :]).ravel() ** 2
     nodes = search_nodes(upper, radii2).sum()
-    if nodes > _MAX_NODES:
-        raise TooLargeError(
-            f"comparing a cell with its translates in {len(basis)} dimensions would visit about "
-            f"{nodes:.1e} lattice points, and the limit is {_MAX_NODES:.0e}. Try a cell that is "
-            "a product of smaller ones"
-        )
+    _limits.TRANSLATES.check("cell", nodes)
     gaps = np.array([a.centroid - b.centroid for a in fixed for b in moved])
     for owner, points, _ in ball_points(upper, np.linalg.solve(reduced, gaps.T).T, radii2):
         pairs, starts = np.unique(owner, return_index=True)

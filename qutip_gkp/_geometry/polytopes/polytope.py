@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
-from qutip_gkp._errors import TooLargeError
+from qutip_gkp import _limits
 from qutip_gkp._geometry.lattices.points import bit_sets
 from qutip_gkp._geometry.polytopes.faces import (
     FaceLattice,
@@ -18,16 +18,15 @@ from qutip_gkp._geometry.polytopes.faces import (
     maximal,
     measure,
 )
+from qutip_gkp._storage import Stored
 from qutip_gkp._types import Bools, Floats, Ints
 
-MAX_DIMENSION = 6
-_MAX_FACETS = 500
 # Near a degenerate polytope some faces are about as small as any one tolerance: try several.
 _TOLERANCES = (1e-13, 1e-14, 1e-12, 2e-15, 1e-11, 1e-10, 1e-9, 1e-8)
 
 
 @dataclass(frozen=True, eq=False)
-class Polytope:
+class Polytope(Stored):
     """The bounded set ``normals @ x ≤ offsets``, with unit normals, one for each facet."""
 
     vertices: Floats
@@ -43,6 +42,9 @@ class Polytope:
     def __post_init__(self) -> None:
         for values in (self.vertices, self.normals, self.offsets, self.centroid):
             values.setflags(write=False)
+
+    def _fields(self) -> dict[str, Any]:
+        return {name: x for name, x in super()._fields().items() if name != "known_faces"}
 
     @property
     def dimension(self) -> int:
@@ -204,8 +206,7 @@ def _largest_rows(rows: Bools) -> list[int]:
 def _assembled(points: Floats, normals: Floats, offsets: Floats) -> Polytope:
     """A polytope from its vertices and facets, among which some are repeated or redundant."""
     size = points.shape[1]
-    if len(normals) > 4 * _MAX_FACETS:
-        raise _too_many_facets(len(normals))
+    _limits.FACETS.check("cell", len(normals) / 4)  # a facet may be listed several times
     gaps = offsets[:, None] - normals @ points.T
     gaps /= gaps.max(axis=1, keepdims=True)
     centre, axes, local = rounded_frame(points)
@@ -213,8 +214,7 @@ def _assembled(points: Floats, normals: Floats, offsets: Floats) -> Polytope:
     slopes /= np.linalg.norm(slopes, axis=1, keepdims=True)
     for tolerance in _TOLERANCES:
         facets = _largest_rows(gaps < tolerance)
-        if len(facets) > _MAX_FACETS:
-            raise _too_many_facets(len(facets))
+        _limits.FACETS.check("cell", len(facets))
         corners = _largest_rows((gaps[facets] < tolerance).T)
         touching = gaps[np.ix_(facets, corners)] < tolerance
         lattice = face_lattice(touching, size)
@@ -236,11 +236,4 @@ def _assembled(points: Floats, normals: Floats, offsets: Floats) -> Polytope:
     raise ValueError(
         f"the faces of this {size}-dimensional cell cannot be told apart in double precision: "
         "it is very close to a more symmetric one. Give its matrix or vertices to full precision"
-    )
-
-
-def _too_many_facets(count: int) -> TooLargeError:
-    return TooLargeError(
-        f"a convex piece of a cell may have {_MAX_FACETS} facets; got about {count}. "
-        "Try Cell.union of simpler pieces"
     )

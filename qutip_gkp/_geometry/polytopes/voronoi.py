@@ -4,12 +4,11 @@ import itertools
 
 import numpy as np
 
-from qutip_gkp._errors import TooLargeError
+from qutip_gkp import _limits
 from qutip_gkp._geometry.lattices.closest import ClosestPoints, ball_points, search_nodes
 from qutip_gkp._geometry.lattices.points import reduce_bases, triangular
 from qutip_gkp._geometry.lattices.reduction import RIGHT_ANGLE, orthogonal_groups, reduction
 from qutip_gkp._geometry.polytopes.polytope import (
-    MAX_DIMENSION,
     Polytope,
     cross,
     from_half_spaces,
@@ -116,12 +115,7 @@ def voronoi_polytope(basis: Floats) -> Polytope:
         return interval(-abs(basis[0, 0]) / 2, abs(basis[0, 0]) / 2)
     if rank == 2:
         return _hexagon(*basis.T)
-    if rank > MAX_DIMENSION:
-        raise TooLargeError(
-            f"this Voronoi cell has a block of {rank} dimensions, with up to 2^{rank + 1} − 2 "
-            f"facets, and cells are built up to {MAX_DIMENSION} dimensions. For ideal codewords "
-            "under displacements try method='sampling', which needs no faces"
-        )
+    _limits.CELL_DIMENSION.check("this Voronoi cell", rank)
     shortest = _facet_candidates(basis)
     normals = np.vstack([shortest, -shortest])
     return from_half_spaces(normals, np.square(normals).sum(axis=1) / 2, np.zeros(rank))

@@ -1,88 +1,23 @@
-"""The logical map before the codewords are orthonormalised: one kernel, or a mixture of them."""
+"""Dephasing as a mixture of rotations, the paper's Eq. (102): one kernel for each angle."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import coo_array
 
-from qutip_gkp._engines import process
+from qutip_gkp import _limits
 from qutip_gkp._engines.sums import angles
 from qutip_gkp._engines.sums.blocks import Group
 from qutip_gkp._engines.sums.frame import Frame
+from qutip_gkp._engines.sums.kernel_sums import KernelSums, Raw
 from qutip_gkp._engines.sums.lattice_kernel import LatticeKernel, log_mass, on_lattice
-from qutip_gkp._engines.sums.selection import Engines, refuse_slow
 from qutip_gkp._engines.sums.series import DEEP
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import DephasingStep, EnvelopeStep, Step, taken
-from qutip_gkp._types import Array, Bools, Complexes, Floats, Ints
+from qutip_gkp._types import Array, Complexes, Floats, Ints
 
-# A channel's entries get this absolute accuracy wherever it comes almost free.
-_LOG_TIGHT = math.log(1e-14)
 _SAMPLED_NODES = 40
-
-
-@dataclass
-class Raw:
-    """For each point of a batch, the sum of a series part and a Fourier part."""
-
-    chi: Complexes | None
-    transfer: Complexes | None
-    log_diagonal: Floats
-    log_error: Floats
-    sharpness: Floats
-    used_fourier: Bools
-
-    @classmethod
-    def empty(cls, group: Group, size: int) -> "Raw":
-        log_diagonal = np.full((size, math.prod(group.out_dims) ** 2), -np.inf)
-        nothing = np.zeros(size)
-        return cls(None, None, log_diagonal, nothing - np.inf, nothing, nothing > 0)
-
-    def superoperator(self, group: Group) -> Complexes:
-        parts = []
-        if self.chi is not None:
-            parts.append(process.superoperator_of(self.chi, group.out_dims))
-        if self.transfer is not None:
-            dims = group.out_dims, group.in_dims
-            parts.append(process.superoperator_of_transfer(self.transfer, *dims))
-        return np.asarray(sum(parts))
-
-
-def single(engines: Engines, log_tolerance: Floats, *, tight: bool, each_block: bool = True) -> Raw:
-    """Each kernel by its own engine; ``tight`` goes beyond the tolerance where that is cheap."""
-    use_fourier, seconds = engines.choose(log_tolerance, each_block=each_block)
-    refuse_slow(float(seconds.max()), engines.method)
-    if tight:
-        log_tolerance = np.where(
-            seconds < 0.05, np.minimum(log_tolerance, _LOG_TIGHT), log_tolerance
-        )
-    raw = Raw.empty(engines.group, len(log_tolerance))
-    for which in _batches(~use_fourier, engines.series_entries):
-        assert engines.series is not None
-        result = engines.series.run(which, log_tolerance, each_block=each_block)
-        raw.chi = _placed(raw.chi, result.chi, which, len(use_fourier))
-        raw.log_diagonal[which], raw.log_error[which], raw.sharpness[which] = result[1:]
-    for which in _batches(use_fourier, engines.fourier_entries):
-        transfer, error = engines.fourier.run(which, log_tolerance)
-        raw.transfer = _placed(raw.transfer, transfer, which, len(use_fourier))
-        raw.log_error[which] = np.log(error * engines.group.frame.skew)
-    raw.used_fourier = use_fourier
-    return raw
-
-
-def _batches(chosen: Bools, entries: int) -> list[Ints]:
-    which, size = chosen.nonzero()[0], max((1 << 18) // entries, 1)
-    return [which[start : start + size] for start in range(0, len(which), size)]
-
-
-def _placed(total: Complexes | None, part: Complexes, which: Ints, size: int) -> Complexes:
-    if len(which) == size:
-        return part
-    total = np.zeros((size, *part.shape[1:]), dtype=complex) if total is None else total
-    total[which] = part
-    return total
 
 
 def kernels_at(
@@ -111,7 +46,7 @@ def dephased_floor(group: Group, steps: Sequence[Step], method: str) -> Floats:
     size, count, rank = rotations.shape
     points = np.arange(size).repeat(count)
     kernel, log_left = kernels_at(steps, group.frame, points, rotations.reshape(-1, rank))
-    floors = Engines(group, kernel, method).log_floor + log_left
+    floors = KernelSums(group, kernel, method).log_floor + log_left
     return np.asarray((floors.reshape(size, count) + log_likelihood).max(axis=1))
 
 
@@ -124,24 +59,25 @@ def mixture(group: Group, steps: Sequence[Step], log_tolerance: Floats, method: 
     starts = np.flatnonzero(np.diff(nodes.node, prepend=-1, append=-1))
     node_tolerance = np.minimum(np.minimum.reduceat(share - nodes.log_weight, starts[:-1]), -1.0)
 
-    def engines_at(index: Array | slice) -> tuple[Engines, Floats]:
+    def sums_at(index: Array | slice) -> tuple[KernelSums, Floats]:
         kernel, log_left = kernels_at(
             steps, group.frame, nodes.representative[index], nodes.angles[index]
         )
-        return Engines(group, kernel, method), log_left
+        return KernelSums(group, kernel, method), log_left
 
     count = len(nodes.angles)
     sample = np.unique((np.arange(_SAMPLED_NODES) * 0.618034 % 1 * count).astype(np.int64))
-    seconds = engines_at(sample)[0].choose(node_tolerance[sample], each_block=False).seconds
-    refuse_slow(float(seconds.mean()) * count, method, size)
+    seconds = sums_at(sample)[0].plan(node_tolerance[sample], each_block=False)[1]
+    # The points of a batch share their nodes, and each earns it a hundredth more time.
+    _limits.SECONDS.check("this channel", float(seconds.mean()) * count / (1 + (size - 1) / 100))
 
     total = Raw.empty(group, size)
     total.log_error = log_half.copy()
     stride = int(np.clip((1 << 19) // total.log_diagonal.shape[1] ** 2, 1, 2048))
     for first in range(0, count, stride):
         last = min(first + stride, count)
-        engines, log_left = engines_at(slice(first, last))
-        part = single(engines, node_tolerance[first:last], tight=False, each_block=False)
+        sums, log_left = sums_at(slice(first, last))
+        part = sums.run(node_tolerance[first:last])
         pairs = slice(starts[first], starts[last])
         point, node = nodes.point[pairs], nodes.node[pairs] - first
         _add_weighted(total, part, point, node, nodes.log_weight[pairs] + log_left[node], log_half)

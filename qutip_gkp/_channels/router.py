@@ -1,0 +1,197 @@
+"""The one place that sends a problem to an engine, for a single call and a sweep alike.
+
+A ``method`` that names an engine gets that engine. "auto" takes the lattice sums, of which
+`sums.cost` picks the cheaper, and takes Fock space instead where
+
+- a cutoff is given, or the noise has no kernel;
+- a dephased gate is cheaper there, or the sums refuse it;
+- the codewords of one mode overlap so much that the sums lose digits.
+
+The private method "sums" is "auto" without these exceptions.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qutip_gkp._channels.arguments import Noise, Options
+from qutip_gkp._codes.code import Code
+from qutip_gkp._engines.fock.channel import FockChannel, fock_channel
+from qutip_gkp._engines.fock.forecast import cost_ratio, is_dephased_gate
+from qutip_gkp._engines.process import Piece, piece_of
+from qutip_gkp._engines.sampling import sampled_piece
+from qutip_gkp._engines.sums import cost, solver
+from qutip_gkp._errors import DependentCodewordsError, TooLargeError
+from qutip_gkp._logs import EPS
+from qutip_gkp._maps.base import steps_of
+from qutip_gkp._maps.diagonal import Dephasing
+from qutip_gkp._maps.steps import EnvelopeStep, Step, signature, stacked, taken
+from qutip_gkp._types import Complexes, Floats, Ints
+
+# Codewords that overlap enough to matter for rounding have an error rate above this.
+_OVERLAP_RATE = 0.01
+_CLEARLY_CHEAPER = 0.7
+
+Outcome = tuple[Ints, list[Piece] | Exception]
+"""Some points, and the independent pieces of their channels or why there are none."""
+
+
+class Problem(NamedTuple):
+    """Every envelope with every noise. Points are numbered envelope by envelope."""
+
+    code: Code
+    decoder: Code
+    exponents: Floats
+    """Δ², of shape (envelopes, modes)."""
+    noises: Sequence[Noise | None]
+    """None is skipped."""
+    options: Options
+    target: Complexes | None = None
+    """It only tells Fock space what to resolve."""
+    tight: bool = True
+    """Whether the channel itself is wanted, and not its infidelity alone."""
+
+    def at(self, point: int) -> tuple[Noise, Floats]:
+        row, column = divmod(point, len(self.noises))
+        noise = self.noises[column]
+        assert noise is not None
+        return noise, self.exponents[row]
+
+
+def pieces_of(problem: Problem) -> list[Piece]:
+    """The channel of a problem of one point."""
+    *_, (_, found) = solve(problem)
+    if isinstance(found, Exception):
+        raise found
+    return found
+
+
+def solve(problem: Problem) -> Iterator[Outcome]:
+    """An outcome for every point. A later one for the same point is better, and replaces it."""
+    width = len(problem.noises)
+    starts = np.arange(len(problem.exponents)) * width
+    stacks: dict[object, dict[int, list[Step]]] = defaultdict(dict)
+    for column, noise in enumerate(problem.noises):
+        if noise is None:
+            continue
+        if max(*problem.code.dims, *problem.decoder.dims) == 1:
+            yield starts + column, []
+        elif _goes_in_batches(problem.options, noise):
+            steps = steps_of(noise.placements)
+            stacks[signature(steps)][column] = steps
+        else:
+            yield from (_alone(problem, point) for point in (starts + column).tolist())
+    # Ideal codewords are a case of their own, which would slow the others down.
+    finite = problem.exponents.all(axis=1)
+    for stack in stacks.values():
+        columns, steps = np.array(list(stack)), stacked(list(stack.values()))
+        for rows in (starts[finite], starts[~finite]):
+            if len(rows):
+                yield from _batch(problem, (rows[:, None] + columns).ravel(), columns, steps)
+
+
+def points_per_batch(problem: Problem) -> int:
+    made = [noise for noise in problem.noises if noise is not None]
+    if not all(_goes_in_batches(problem.options, noise) for noise in made):
+        return 1
+    rank = max(factor.shape.dimension for factor in problem.decoder.cell._factors)
+    dephased = any(isinstance(x.map, Dephasing) for x in made[-1].placements)
+    return cost.points_per_batch(rank, problem.decoder.dims, dephased)
+
+
+def _goes_in_batches(options: Options, noise: Noise) -> bool:
+    """Whether the lattice sums come first at every envelope."""
+    if options.method == "auto":
+        free = options.cutoff is None and not is_dephased_gate(noise.placements)
+        return free and noise.has_kernel
+    return options.method not in ("fock", "sampling") and noise.has_kernel
+
+
+def _batch(problem: Problem, points: Ints, columns: Ints, stack: list[Step]) -> Iterator[Outcome]:
+    """The lattice sums at once, halving a batch that fails until the culprits stand alone."""
+    rows, own = np.divmod(points, len(problem.noises))
+    steps = [EnvelopeStep(problem.exponents[rows]), *taken(stack, columns.searchsorted(own))]
+    # Nearly dependent codewords cost the sums twice the digits that they cost Fock space.
+    has_rival = problem.options.method == "auto" and len(problem.code.dims) == 1
+    has_rival = has_rival and bool(problem.exponents[rows[0], 0])
+    try:
+        found = _summed(problem, steps)
+    except Exception as error:
+        if len(points) > 1:
+            for half in np.array_split(points, 2):
+                yield from _batch(problem, half, columns, stack)
+        elif has_rival and isinstance(error, DependentCodewordsError):
+            in_fock_space = problem.options._replace(method="fock")
+            yield _alone(problem._replace(options=in_fock_space), int(points[0]))
+        else:
+            yield points, error
+        return
+    for index, pieces in found:
+        yield points[index], pieces
+        if has_rival and not pieces[0].settled:
+            rates, errors = 1 - pieces[0].diagonal.max(axis=1), np.exp(pieces[0].log_error)
+            missed = errors > np.maximum(problem.options.rtol * rates, 1e-11)
+            for at in np.flatnonzero(missed & (rates > _OVERLAP_RATE)):
+                rival = _fock_if_possible(problem, point := int(points[index[at]]))
+                if rival and rival.error < errors[at]:
+                    yield np.array([point]), _fock_pieces(problem, rival)
+
+
+def _alone(problem: Problem, point: int) -> Outcome:
+    (noise, exponents), options = problem.at(point), problem.options
+    try:
+        if options.method == "sampling":
+            steps = stacked([noise.steps(exponents)])
+            found = [sampled_piece(*problem[:2], steps, options.shots, options.seed)]
+        elif options.method == "auto" and options.cutoff is None and noise.has_kernel:
+            found = _dephased_gate(problem, point)
+        else:
+            if options.method not in ("auto", "fock"):
+                steps_of(noise.placements)  # names the map that the lattice sums cannot take
+            found = _fock_pieces(problem, _fock(problem, point))
+    except Exception as error:
+        return np.array([point]), error
+    return np.array([point]), found
+
+
+def _dephased_gate(problem: Problem, point: int) -> list[Piece]:
+    """The cheaper route first; each stands in where the other falls short."""
+    noise, exponents = problem.at(point)
+    ratio = cost_ratio(problem.code, problem.decoder, noise.map, exponents, problem.options.rtol)
+    found = _fock_if_possible(problem, point) if ratio < _CLEARLY_CHEAPER else None
+    if not (found and found.meets_rtol):
+        try:
+            return _summed(problem, stacked([noise.steps(exponents)]))[0][1]
+        except (TooLargeError, DependentCodewordsError):
+            if _CLEARLY_CHEAPER <= ratio < math.inf:
+                found = _fock_if_possible(problem, point)
+            if not found:
+                raise
+    return _fock_pieces(problem, found)
+
+
+def _summed(problem: Problem, steps: list[Step]) -> list[tuple[Ints, list[Piece]]]:
+    request = solver.Request(problem.options.method, problem.options.rtol, problem.tight)
+    return list(solver.solve(problem.code, problem.decoder, steps, request))
+
+
+def _fock(problem: Problem, point: int) -> FockChannel:
+    (noise, exponents), options = problem.at(point), problem.options
+    return fock_channel(
+        *problem[:2], noise.map, exponents, options.cutoff, options.rtol, problem.target
+    )
+
+
+def _fock_if_possible(problem: Problem, point: int) -> FockChannel | None:
+    try:
+        return _fock(problem, point)
+    except ValueError:
+        return None
+
+
+def _fock_pieces(problem: Problem, result: FockChannel) -> list[Piece]:
+    modes = dict(enumerate(problem.code.dims)), dict(enumerate(problem.decoder.dims))
+    return [piece_of(result.superoperator[None], *modes, np.log([max(result.error, EPS)]), "fock")]

@@ -1,0 +1,42 @@
+"""Limits stand in one place, and the manual's table says the same."""
+
+import re
+from pathlib import Path
+
+import pytest
+import sf_bridge._limits
+
+import qutip_gkp._limits
+
+ROOT = Path(__file__).parent.parent
+
+
+def rows():
+    for module in (qutip_gkp._limits, sf_bridge._limits):
+        for value in vars(module).values():
+            for limit in value.values() if isinstance(value, dict) else [value]:
+                if isinstance(limit, module.Limit):
+                    what = limit.what.replace("|", r"\|")
+                    yield f"| {what} | {qutip_gkp._limits.written(limit.most)} |"
+
+
+def test_the_manual_lists_every_limit_and_no_other():
+    page = (ROOT / "docs" / "limits.md").read_text("utf-8")
+    assert re.findall(r"^\| .* \| [\d,.e+]+ \|$", page, re.MULTILINE) == list(rows())
+
+
+@pytest.mark.parametrize("package", ["qutip_gkp", "sf_bridge"])
+def test_every_limit_is_used_and_none_stands_elsewhere(package):
+    texts = {path: path.read_text("utf-8") for path in (ROOT / package).rglob("*.py")}
+    names = re.findall(r"^([A-Z]\w+) = ", texts.pop(ROOT / package / "_limits.py"), re.MULTILINE)
+    source = "\n".join(texts.values())
+    assert set(re.findall(r"_limits\.([A-Z_]+)\b", source)) == set(names)
+    assert not re.findall(r"\b_?MAX_\w+", source)
+
+
+@pytest.mark.parametrize("size", [65, float("nan"), float("inf"), 10**400])
+def test_a_refusal_names_the_argument_the_limit_and_the_size(size):
+    limit = qutip_gkp._limits.DENSE_DIMENSION
+    limit.check("code", 64)
+    with pytest.raises(ValueError, match=r"^code .* is 64; got (65|nan|inf|about 1e400)\. "):
+        limit.check("code", size)
