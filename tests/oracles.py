@@ -1,8 +1,10 @@
-"""Infidelities in arbitrary precision, by routes that share no code with the package."""
+"""Infidelities by routes that share no code with the package."""
 
 import itertools
+import math
 
 import mpmath as mp
+import numpy as np
 
 
 def rectangular_infidelity(db, *, gamma=0, variance=0, alpha=1, digits=40):
@@ -52,3 +54,51 @@ def _residue_sums(step, beta, tau, noise, digits):
             exponent = unit * (outer * s * s + inner * (t - middle) ** 2)
             sums[s % 4][t % 4] += mp.sincpi(mp.mpf(s) / 2) * mp.exp(-exponent)
     return sums
+
+
+def hexagonal_infidelity(d, db, gamma):
+    """A hexagonal qudit under loss, by the same sum in floats: good to about 1e-14, absolutely."""
+    beta, tau = 10 ** (-db / 10), math.sqrt(1 - gamma)
+    outer, inner = gamma / 2 + tau**2 * math.tanh(beta) / 2, 0.5 / math.tanh(beta)
+    # Points of the plane are complex numbers, and the lattice is side × (a + b exp(2πi/3)).
+    side, third = (4 / 3) ** 0.25 / math.sqrt(d), np.exp(2j * np.pi * np.arange(3) / 3)
+
+    def steps(width):
+        most = int(math.sqrt(4 / 3 * 40 / (math.pi * width)) / side) + 1
+        return np.indices((2 * most + 1,) * 2).reshape(2, -1).T - most
+
+    s = steps(outer)
+    points, middles = side * s @ third[:2], tau / math.cosh(beta) * s
+    # The hexagon is three rhombi, each spanned by two of its corners.
+    turns = (points.conj()[:, None] * 1j * third * side / math.sqrt(3)).imag
+    edges = np.sinc(turns) * np.exp(1j * np.pi * turns)
+    means = (edges * np.roll(edges, 1, axis=1)).mean(axis=1).real
+    t = np.rint(middles).astype(int)[:, None] + steps(inner)
+    exponents = inner * np.abs(side * (t - middles[:, None]) @ third[:2]) ** 2
+    terms = (means * np.exp(-np.pi * outer * np.abs(points) ** 2))[:, None]
+    terms = terms * np.exp(-np.pi * exponents)
+    rows, columns = (x % (2 * d) @ [2 * d, 1] for x in (s, t))
+    weights = np.zeros((4 * d * d,) * 2)
+    np.add.at(weights, (rows[:, None], columns), terms)
+    paulis = np.array(
+        [
+            np.roll(np.diag(np.exp(1j * np.pi * b * (a + 2 * np.arange(d)) / d)), a, axis=0)
+            for a, b in itertools.product(range(2 * d), repeat=2)
+        ]
+    )
+    images = np.tensordot(weights, paulis, 1)
+    gram = np.einsum("smm,sab->ab", paulis.conj(), images) / d
+    norms = np.diag(gram.diagonal().real ** -0.5)
+    values, vectors = np.linalg.eigh(norms @ gram @ norms)
+    lowdin = norms @ vectors / np.sqrt(values) @ vectors.conj().T
+    fidelity = np.vdot(paulis, lowdin.conj().T @ images @ lowdin).real / d**3
+    return (1 - fidelity) * d / (d + 1)
+
+
+def hexagonal_log_tail(d, db, gamma):
+    """ln of the same where errors are rare: a round Gaussian's weight outside the hexagon."""
+    beta, tau = mp.mpf(10) ** (-mp.mpf(db) / 10), mp.sqrt(1 - mp.mpf(gamma))
+    width = tau * mp.tanh(beta / 2) + gamma / 2 + (1 - tau) ** 2 * mp.coth(beta) / 2
+    edge = mp.pi / (2 * mp.sqrt(3) * d * width)
+    wedge = mp.quad(lambda x: mp.exp(-edge * mp.tan(x) ** 2), mp.linspace(0, mp.pi / 6, 9))
+    return float(mp.log(6 * wedge / mp.pi * d / (d + 1)) - edge)

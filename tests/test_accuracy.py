@@ -1,12 +1,13 @@
 """Relative accuracy at any infidelity, and error estimates that hold."""
 
 import math
+import warnings
 
 import mpmath as mp
 import numpy as np
 import pytest
 import qutip
-from oracles import rectangular_infidelity
+from oracles import hexagonal_infidelity, hexagonal_log_tail, rectangular_infidelity
 from random_problems import distance, random_gaussian_noise, random_symplectic
 from scipy.integrate import quad
 from scipy.special import erfc, log_ndtr
@@ -49,13 +50,17 @@ def test_estimate_covers_the_true_error_of_biased_codes(seed, rtol):
 
 @pytest.mark.parametrize("gamma", [0, 0.02, 0.5, 1])
 @pytest.mark.parametrize("db", [0, 20, 40])
-@pytest.mark.parametrize("code", [gkp.hexagonal(), gkp.hexagonal(3)], ids=["qubit", "qutrit"])
-def test_polygons_under_any_loss(code, db, gamma):
-    result = gkp.analyze(code, gkp.Loss(gamma), db=db)
-    finer = gkp.analyze(code, gkp.Loss(gamma), db=db, rtol=1e-9)
-    assert result.channel.iscptp
-    gap = abs(result.log10_infidelity - finer.log10_infidelity) * math.log(10)
-    assert gap <= result.relative_error + finer.relative_error
+@pytest.mark.parametrize("d", [2, 3], ids=["qubit", "qutrit"])
+def test_polygons_under_any_loss(d, db, gamma):
+    if (db, gamma) in [(20, 0), (20, 0.02), (40, 0)]:
+        expected = hexagonal_log_tail(d, db, gamma)
+    else:
+        expected = math.log(hexagonal_infidelity(d, db, gamma))
+    for rtol in 1e-6, 1e-9:
+        result = gkp.analyze(gkp.hexagonal(d), gkp.Loss(gamma), db=db, rtol=rtol)
+        assert result.channel.iscptp
+        assert abs(result.log10_infidelity * math.log(10) - expected) <= result.relative_error
+        assert result.relative_error <= rtol
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -84,7 +89,7 @@ def test_dephasing_over_the_promised_range(db, variance):
     assert gap <= coarse.relative_error <= 1e-3
 
 
-@pytest.mark.parametrize(("db", "variance"), [(20, 1e-5), (36, 2e-10)])
+@pytest.mark.parametrize(("db", "variance"), [(20, 1e-5), (25, 1e-9), (30, 1e-6), (36, 2e-10)])
 def test_dephasing_finds_the_weight_in_the_tail_of_the_angle(db, variance):
     """Against adaptive quadrature of the error of a Gaussian whose width grows with the angle."""
     beta = 10 ** (-db / 10)
@@ -170,13 +175,29 @@ def test_singular_noise_through_a_corner_of_the_cell(variance):
     assert abs(both.infidelity / one.infidelity - 1) <= both.relative_error <= 1e-6
 
 
+def faint_error(result, variance):
+    """The error in ln(infidelity) of the ideal square qubit under rare shifts past its cell."""
+    with mp.workdps(30):
+        expected = mp.log(mp.ncdf(-mp.sqrt(mp.pi / 4 / variance)) * 8 / 3)
+        return abs(result.log10_infidelity * mp.log(10) - expected)
+
+
 def test_the_faintest_noise_on_ideal_codewords_is_not_zero():
     result = gkp.analyze(gkp.square(), gkp.RandomDisplacement(1e-8), db=math.inf)
     expected = math.log(8 / 3) + log_ndtr(-math.sqrt(math.pi / 4e-8))
     assert abs(result.log10_infidelity * math.log(10) - expected) <= result.relative_error
     with pytest.warns(gkp.AccuracyWarning):
         result = gkp.analyze(gkp.square(), gkp.RandomDisplacement(1e-14), db=math.inf)
-    assert result.log10_infidelity == pytest.approx(-math.pi / 8e-14 / math.log(10))
+    assert faint_error(result, 1e-14) < 0.1
+    assert result.relative_error < 0.1
+
+
+@pytest.mark.xfail(raises=AssertionError, strict=True, reason="the estimate is too small here")
+@pytest.mark.filterwarnings("ignore::qutip_gkp.AccuracyWarning")
+def test_the_estimate_covers_the_rounding_of_a_huge_logarithm():
+    for variance in 1e-14, *np.geomspace(1e-13, 1e-7, 25):
+        result = gkp.analyze(gkp.square(), gkp.RandomDisplacement(variance), db=math.inf)
+        assert faint_error(result, variance) <= result.relative_error
 
 
 def test_noise_at_the_edge_of_rounding():
@@ -194,7 +215,7 @@ def test_very_wide_noise_along_the_diagonal(variance, db):
     result = gkp.analyze(gkp.square(), noise, db=db)
     narrower = gkp.GaussianChannel(np.eye(2), np.full((2, 2), 30))
     expected = 1 / 3 if db == math.inf else gkp.analyze(gkp.square(), narrower, db=db).infidelity
-    assert abs(result.infidelity / expected - 1) <= result.relative_error
+    assert abs(result.infidelity / expected - 1) <= result.relative_error < 1e-3
 
 
 def test_the_fourier_sum_never_claims_an_exact_zero():
@@ -215,5 +236,10 @@ def test_overlapping_codewords_still_give_a_channel(code, gamma, rtol):
 def test_an_envelope_that_leaves_little_weight():
     shift = gkp.Displacement(4)
     noise = gkp.Envelope(0.7) @ shift @ gkp.Dephasing(0.05) @ shift
-    a, b = (gkp.logical_channel(gkp.square(), noise, db=6, rtol=rtol) for rtol in (1e-4, 1e-6))
-    assert distance(a, b) < 1e-4
+    with warnings.catch_warnings():
+        # Fock space claims only 1e-4 here, and reaches 1e-9.
+        warnings.simplefilter("ignore", gkp.AccuracyWarning)
+        expected = gkp.logical_channel(gkp.square(), noise, db=6, method="fock")
+    for method, rtol in ("auto", 1e-4), ("fourier", 1e-6):
+        found = gkp.logical_channel(gkp.square(), noise, db=6, method=method, rtol=rtol)
+        assert distance(found, expected) < rtol

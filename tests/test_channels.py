@@ -113,11 +113,11 @@ def test_dephasing_does_not_commute_with_squeezing():
     squeeze = gkp.GaussianUnitary(np.diag([1.1, 1 / 1.1]))
     noise = gkp.Envelope(0.2) @ gkp.Dephasing(4e-3) @ squeeze @ gkp.Dephasing(9e-3)
     noise = noise @ gkp.Displacement(0.3j)
-    found, expected = (
+    *found, expected = (
         gkp.logical_channel(gkp.square(), noise, db=6, rtol=1e-8, method=method)
-        for method in ("auto", "fock")
+        for method in ("auto", "fourier", "fock")
     )
-    assert distance(found, expected) < 1e-9
+    assert max(distance(x, expected) for x in found) < 1e-9
 
 
 def test_a_decoder_in_the_frame_of_a_unitary_undoes_it():
@@ -131,14 +131,14 @@ def test_a_decoder_in_the_frame_of_a_unitary_undoes_it():
 
 
 def test_a_decoder_of_another_dimension():
-    found, expected = (
+    *found, expected = (
         gkp.logical_channel(
             gkp.square(), NOISE, db=6, decoder=gkp.hexagonal(3), method=method, rtol=1e-10
         )
-        for method in ("auto", "fock")
+        for method in ("auto", "fourier", "fock")
     )
-    assert found.dims == [[[3], [3]], [[2], [2]]]
-    assert distance(found, expected) < 1e-10
+    assert found[0].dims == [[[3], [3]], [[2], [2]]]
+    assert max(distance(x, expected) for x in found) < 1e-10
 
 
 def test_an_analysis_prints_pickles_and_serialises():
@@ -208,11 +208,11 @@ def test_qutip_lists_the_plugin(capsys):
 
 
 def test_a_decoder_with_a_finer_lattice():
-    found, expected = (
+    *found, expected = (
         gkp.logical_channel(gkp.square(), db=6, decoder=gkp.square(8), method=method)
-        for method in ("auto", "fock")
+        for method in ("auto", "fourier", "fock")
     )
-    assert distance(found, expected) < 1e-6
+    assert max(distance(x, expected) for x in found) < 1e-6
 
 
 def test_ideal_codewords_take_a_typed_gate_but_not_the_least_loss():

@@ -52,9 +52,18 @@ def test_a_closed_output_is_no_error(monkeypatch):
     assert main(["channel", "--db", "10"]) == 0
 
 
-def test_workers_change_nothing_and_leave_ctrl_c_to_the_command(capsys):
+def test_workers_change_nothing(capfd, monkeypatch):
+    # Each new interpreter now lists its imports, which shows that a worker started.
+    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
     line = "sweep --db 8,10 --loss 0.01"
-    assert run(capsys, line + " --workers 2") == run(capsys, line)
+    alone = run(capfd, line)
+    status, out, err = run(capfd, line + " --workers 2")
+    assert alone == (status, out, "") == (0, out, "")
+    assert "qutip_gkp" in err
+    assert all(row.startswith("import time:") for row in err.splitlines())
+
+
+def test_workers_leave_ctrl_c_to_the_command():
     with _pool(2) as pool:
         assert pool.submit(signal.raise_signal, signal.SIGINT).exception() is None
 
@@ -121,6 +130,7 @@ def test_a_mistake_gets_one_message_and_touches_no_file(
     (tmp_path / "kept.csv").write_text("old")
     status, out, err = run(capsys, line)
     assert (status, out) == (2, "")
-    assert message in err
+    # The usage above it names every flag.
+    assert message in err.splitlines()[-1]
     assert os.listdir() == ["kept.csv"]
     assert (tmp_path / "kept.csv").read_text() == "old"

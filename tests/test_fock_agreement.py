@@ -1,5 +1,7 @@
 """The Fock route against the lattice sums and the reference values."""
 
+import functools
+import itertools
 import math
 
 import numpy as np
@@ -122,7 +124,7 @@ def test_two_modes_at_4_db(name):
 def test_each_mode_has_its_own_envelope_and_cutoff():
     code, options = gkp.repetition(2), {"db": [2, 5], "rtol": 1e-9}
     fock = gkp.logical_channel(code, method="fock", cutoff=(40, 75), **options)
-    assert gap(fock, gkp.logical_channel(code, **options)) < 1e-9
+    assert gap(fock, gkp.logical_channel(code, method="fourier", **options)) < 1e-9
     swapped = gkp.logical_channel(code, method="fock", cutoff=(75, 40), **options)
     assert gap(fock, swapped) > 1e-9
 
@@ -131,7 +133,8 @@ def test_independent_pairs_among_three_modes():
     code = gkp.tensor(SQUARE, gkp.hexagonal(), gkp.square(1))
     noise = gkp.Loss(0.1).on(1) @ gkp.GaussianUnitary(splitter(0.1)).on(2, 0)
     fock = gkp.logical_channel(code, noise, db=[3, 6, 4], method="fock")
-    assert gap(fock, gkp.logical_channel(code, noise, db=[3, 6, 4], rtol=1e-10)) < 1e-8
+    lattice = gkp.logical_channel(code, noise, db=[3, 6, 4], method="fourier", rtol=1e-10)
+    assert gap(fock, lattice) < 1e-8
 
 
 def test_a_master_equation_on_an_entangled_code():
@@ -139,15 +142,37 @@ def test_a_master_equation_on_an_entangled_code():
     decay = gkp.Lindblad(0.5 * a.dag() @ a, [a], 0.1).on(1)
     same = (gkp.Rotation(-0.05) @ gkp.Loss(-math.expm1(-0.1))).on(1)
     fock = gkp.logical_channel(code, decay, db=-1, cutoff=16)
-    assert gap(fock, gkp.logical_channel(code, same, db=-1, rtol=1e-10)) < 1e-8
+    assert gap(fock, gkp.logical_channel(code, same, db=-1, method="fourier", rtol=1e-10)) < 1e-8
 
 
-@pytest.mark.parametrize("cutoff", [6, 12, 25, 50, 100, None])
-@pytest.mark.parametrize("seed", [20, 22, 23])
+@functools.cache
+def summed(seed):
+    code, noise, db = random_problem(seed)
+    return gkp.logical_channel(code, noise, db=db, method="fourier", rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("seed", "cutoff"),
+    [
+        (20, 35),
+        *itertools.product([22, 23], [12, 25]),
+        *itertools.product([20, 22, 23], [50, 100, None]),
+    ],
+)
 def test_the_error_estimate_is_honest(seed, cutoff):
     code, noise, db = random_problem(seed)
-    exact = gkp.logical_channel(code, noise, db=db, rtol=1e-11)
     result = gkp.analyze(code, noise, db=db, method="fock", cutoff=cutoff)
-    assert gap(result.channel, exact) <= result.relative_error * result.infidelity + 1e-13
+    assert gap(result.channel, summed(seed)) <= result.relative_error * result.infidelity + 1e-13
+    assert result.relative_error * result.infidelity < 1
     assert result.channel.iscptp
     assert cutoff or result.relative_error < 1e-6
+
+
+@pytest.mark.parametrize(("seed", "cutoff"), [(20, 6), (20, 12), (20, 25), (22, 6), (23, 6)])
+def test_a_cutoff_far_too_short_claims_no_digit(seed, cutoff):
+    code, noise, db = random_problem(seed)
+    with pytest.warns(gkp.AccuracyWarning, match="cutoff") as caught:
+        result = gkp.analyze(code, noise, db=db, method="fock", cutoff=cutoff)
+    assert result.relative_error > 1
+    assert gap(result.channel, summed(seed)) <= caught[0].message.absolute_error <= 1
+    assert result.channel.iscptp

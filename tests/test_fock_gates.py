@@ -91,7 +91,7 @@ def test_auto_takes_fock_space_for_a_dephased_gate():
     assert abs(result.infidelity / 0.0132543205 - 1) < result.relative_error < 1e-6
     swept = gkp.sweep(SQUARES, noise, db=6, target=target, variance=[1e-3])
     alone = gkp.analyze(SQUARES, noise(1e-3), db=6, target=target, method="fock")
-    assert swept.relative_error[0] == pytest.approx(alone.relative_error, rel=1e-9)
+    assert swept.relative_error[0] == pytest.approx(alone.relative_error, rel=1e-9, abs=0)
 
 
 def test_auto_keeps_the_lattice_sums_elsewhere():
@@ -101,13 +101,18 @@ def test_auto_keeps_the_lattice_sums_elsewhere():
         assert gkp.analyze(SQUARES, noise, db=db).method != "fock"
 
 
-@pytest.mark.filterwarnings("ignore::qutip_gkp.AccuracyWarning")
-@pytest.mark.parametrize("cutoff", [20, 45, 90])
-def test_the_error_of_a_short_cutoff_is_honest(cutoff):
+def test_the_error_of_a_short_cutoff_is_honest():
     noise = gkp.Amplifier(1.03).on(0) @ gkp.Loss(0.01) @ CNOT
-    exact = gkp.logical_channel(MIXED, noise, db=7, rtol=1e-9)
-    result = gkp.analyze(MIXED, noise, db=7, cutoff=cutoff)
-    assert gap(result.channel, exact) <= result.relative_error * result.infidelity
+    exact = gkp.logical_channel(MIXED, noise, db=7, method="fourier", rtol=1e-9)
+    for cutoff in 20, 45, 90:
+        with pytest.warns(gkp.AccuracyWarning, match="cutoff") as caught:
+            result = gkp.analyze(MIXED, noise, db=7, cutoff=cutoff)
+        error = gap(result.channel, exact)
+        assert error <= caught[0].message.absolute_error < 1
+        if cutoff == 20:
+            assert result.relative_error > 1
+        else:
+            assert error <= result.relative_error * result.infidelity < 0.1
 
 
 def test_a_slow_and_useless_run_is_refused():

@@ -33,6 +33,8 @@ def box_integral(low, high, wave):
 def test_interval_against_erfc_in_high_precision(seed):
     low, high, wave = box(np.random.default_rng(seed), 1)
     mantissa, exponent = box_integral(low, high, wave)
+    # A larger scale would shrink every mantissa below the tolerances of this file.
+    assert exponent <= -(np.clip(0, low[0], high[0]) ** 2) / 2 + 1e-9
     with mp.workdps(40):
         sign = 1 if high[0] > 0 else -1
         tails = [mp.erfc(sign * mp.mpc(x[0], -wave[0]) / mp.sqrt(2)) for x in (low, high)]

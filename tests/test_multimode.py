@@ -66,7 +66,7 @@ def test_independent_modes_give_the_tensor_product_in_order():
     assert whole.channel.dims == [[[3, 2], [3, 2]]] * 2
     assert distance(whole.channel, qutip.super_tensor(a.channel, b.channel)) < 1e-11
     expected = a.pauli_probabilities["XZ2"] * b.pauli_probabilities["Z"]
-    assert whole.pauli_probabilities["XZ2 Z"] == pytest.approx(expected, rel=1e-8)
+    assert whole.pauli_probabilities["XZ2 Z"] == pytest.approx(expected, rel=1e-8, abs=0)
     assert whole.infidelity == pytest.approx(1 - qutip.average_gate_fidelity(whole.channel))
 
 
@@ -129,7 +129,7 @@ def test_the_concatenated_decoder_is_a_majority_vote():
     x, z = 3 * x**2 - 2 * x**3, (1 - (1 - 2 * z) ** 3) / 2
     found = gkp.analyze(gkp.repetition(3, cell="concatenated"), noise, db=math.inf, rtol=1e-9)
     expected = {"I": (1 - x) * (1 - z), "X": x * (1 - z), "Y": x * z, "Z": z * (1 - x)}
-    assert found.pauli_probabilities == pytest.approx(expected, rel=1e-7)
+    assert found.pauli_probabilities == pytest.approx(expected, rel=1e-7, abs=0)
 
 
 def test_both_engines_agree_on_a_generic_lattice_with_correlated_noise():
@@ -149,7 +149,7 @@ def test_dephasing_of_each_mode_of_an_entangled_code():
     noise = gkp.Dephasing(2e-3).on(0) @ gkp.Dephasing(5e-3).on(1)
     found, expected = (
         gkp.logical_channel(gkp.tesseract(), noise, db=3, method=x, rtol=1e-5)
-        for x in ("auto", "fock")
+        for x in ("fourier", "fock")
     )
     assert distance(found, expected) < 1e-6
 

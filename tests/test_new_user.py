@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+import re
 import traceback
 from concurrent.futures import ThreadPoolExecutor
 
@@ -108,7 +109,8 @@ def test_nonsense_gets_a_message_of_ours_that_names_the_argument(name):
                 call(**right | {argument: value})
             message, origin = str(caught.value), traceback.extract_tb(caught.tb)[-1]
             is_ours = "qutip_gkp" in origin.filename and origin.line.startswith("raise")
-            if not (is_ours and argument in message and "got" in message):
+            is_named = re.search(rf"\b{argument}\b", message)
+            if not (is_ours and is_named and "got" in message):
                 unclear.append((argument, value, message))
     assert not unclear
 

@@ -81,7 +81,10 @@ def test_compare_fock():
     series = gkp.logical_channel(SQUARE, gkp.Loss(0.05), db=6, rtol=1e-10)
     assert result.deviation[1] == pytest.approx(gap(fock, series), rel=1e-5)
     assert result.deviation[2] < 1e-12 < result.deviation[0] < result.deviation[1]
-    assert result.norm_lost[1] == pytest.approx(math.exp(-2 * 10**-0.6 * 10), rel=1)
+    # Loss adds no photons, so the most that a state can lose is in the tails of the codewords.
+    words = np.hstack([gkp.encode(SQUARE, x, db=6, cutoff=130).full() for x in np.eye(2)])
+    lost = [np.linalg.norm(words[cutoff:], 2) ** 2 for cutoff in (40, 10)]
+    assert result.norm_lost[:2] == pytest.approx(lost, rel=1e-4, abs=0)
     lines = str(pickle.loads(pickle.dumps(result))).splitlines()
     assert [line.split()[0] for line in lines] == ["cutoff", "40", "10", "130", "series"]
     ax = Figure().subplots()

@@ -1,6 +1,7 @@
 """`encode`, `decode` and `logical_operator` on Fock states."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -39,7 +40,10 @@ def test_decoded_vacuum(form):
 @pytest.mark.parametrize("name", CODES)
 def test_decoding_an_encoded_state_is_the_logical_channel(name):
     code = CODES[name]
-    channel = gkp.logical_channel(code, db=7, rtol=1e-9)
+    # The narrow codewords overlap so much that method="auto" would be Fock space as well.
+    channel = gkp.logical_channel(
+        code, db=7, method="series", rtol=1e-7 if name == "narrow" else 1e-9
+    )
     for logical in qutip.rand_ket(code.dims[0], seed=1), qutip.rand_dm(code.dims[0], seed=2):
         state = gkp.encode(code, logical, db=7)
         assert state.isket == (logical.shape[1] == 1)
@@ -56,7 +60,7 @@ def test_two_modes_with_unequal_cutoffs(code):
     psi = qutip.rand_ket(dims, seed=3)
     state = gkp.encode(code, psi, db=[0, 2], cutoff=(24, 36))
     assert state.dims[0] == [24, 36]
-    expected = gkp.logical_channel(code, db=[0, 2], rtol=1e-9)(psi.proj())
+    expected = gkp.logical_channel(code, db=[0, 2], method="fourier", rtol=1e-9)(psi.proj())
     assert gap(gkp.decode(code, state), expected) < 1e-9
     assert gap(gkp.decode(code, state.proj()), expected) < 1e-9
 
@@ -114,8 +118,15 @@ def test_stable_at_cutoff_2000():
 def test_a_large_qudit_needs_no_table_of_matrices():
     code, ket = gkp.hexagonal(40), qutip.coherent(110, 1 + 2j)
     expected = gkp.decode(code, gaussian_twin(ket))
-    assert gap(gkp.decode(code, ket.proj()), expected) < 1e-12
-    assert gap(gkp.decode(code, ket), expected) < 1e-12
+    tracemalloc.start()
+    try:
+        found = [gkp.decode(code, state) for state in (ket.proj(), ket)]
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert max(gap(rho, expected) for rho in found) < 1e-12
+    table = 16 * (40 * 110) ** 2
+    assert peak < table / 2
 
 
 def test_a_short_cutoff_warns_with_the_norm_that_it_loses():
