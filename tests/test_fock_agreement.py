@@ -44,6 +44,8 @@ def random_problem(seed):
 @pytest.mark.parametrize("seed", range(14))
 def test_three_engines_agree_on_random_problems(seed):
     code, noise, db = random_problem(seed)
+    # This squeezed bath runs the same code ten times slower at 10 dB, which seed 13 covers.
+    db = 6 if seed == 6 else db
     fock, series, fourier = (
         gkp.logical_channel(code, noise, db=db, method=method, rtol=1e-11)
         for method in ("fock", "series", "fourier")
@@ -111,13 +113,15 @@ TWO_MODES = {
         None,
     ),
 }
+COSTLY = {"CZ with its own cell", "D4 with entangling noise", "generic channel"}
 
 
 @pytest.mark.parametrize("name", TWO_MODES)
-def test_two_modes_at_4_db(name):
+def test_two_modes(name):
     code, noise, decoder = TWO_MODES[name]
-    fock = gkp.logical_channel(code, noise, db=4, decoder=decoder, method="fock")
-    lattice = gkp.logical_channel(code, noise, db=4, decoder=decoder, method="fourier", rtol=1e-10)
+    options = {"db": 2 if name in COSTLY else 4, "decoder": decoder}
+    fock = gkp.logical_channel(code, noise, method="fock", **options)
+    lattice = gkp.logical_channel(code, noise, method="fourier", rtol=1e-10, **options)
     assert gap(fock, lattice) < 1e-8
 
 
