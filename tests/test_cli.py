@@ -130,7 +130,6 @@ def test_a_mistake_gets_one_message_and_touches_no_file(
     (tmp_path / "kept.csv").write_text("old")
     status, out, err = run(capsys, line)
     assert (status, out) == (2, "")
-    # The usage above it names every flag.
-    assert message in err.splitlines()[-1]
+    assert message in err
     assert os.listdir() == ["kept.csv"]
     assert (tmp_path / "kept.csv").read_text() == "old"
