@@ -1,5 +1,8 @@
-"""Noise given as a master equation in a truncated Fock space."""
+"""Noise given as a master equation in a truncated Fock space, like the paper's Eq. (97)."""
 
+import contextlib
+import gc
+import inspect
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +15,8 @@ from qutip_gkp import _checks
 from qutip_gkp._maps.base import OscillatorMap
 
 _SAMPLED = 0.0, 0.382, 0.854
+_COMPILED = "qutip.core.cy"
+"""The home of ``QobjEvo``, its terms and coefficients, whose fields Python cannot name."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -24,7 +29,7 @@ class Lindblad(OscillatorMap):
     ----------
     H : Qobj, QobjEvo, list, callable or None
         The Hamiltonian or Liouvillian, in any form that ``qutip.mesolve`` takes. Pass a
-        ``QobjEvo`` to bind ``args``.
+        ``QobjEvo`` to bind ``args``. A solver's feedback is refused, as the map must be linear.
     c_ops : list, Qobj or None
         The jump operators, each in any such form.
     t : float or array_like
@@ -105,6 +110,11 @@ def _checked_term(name: str, value: Any, times: tuple[float, ...]) -> Any:
     # QuTiP crashes the interpreter on an empty list.
     if isinstance(value, list | tuple) and not value:
         raise ValueError(f"{name} must hold an operator in every list; got an empty one")
+    if _takes_feedback(value, {}):
+        raise ValueError(
+            f"{name} must depend on time alone, as a channel is linear in the state; got a term "
+            "that takes a solver's feedback, such as ExpectFeedback or StateFeedback"
+        )
     try:
         term = qutip.QobjEvo(value, tlist=np.array(times))
         sample = term(times[0])
@@ -119,6 +129,24 @@ def _checked_term(name: str, value: Any, times: tuple[float, ...]) -> Any:
     if not np.isfinite(sample.norm("fro")):
         raise ValueError(f"{name} must hold finite numbers; got NaN or inf")
     return sample if term.isconstant else term
+
+
+def _takes_feedback(value: Any, seen: dict[int, Any]) -> bool:
+    """QuTiP has no public test for this, and forgets the feedback of a ``QobjEvo`` in a list."""
+    if id(value) in seen:
+        return False
+    seen[id(value)] = value
+    if any(kind.__name__ == "_Feedback" for kind in type(value).__mro__) or (
+        isinstance(value, qutip.QobjEvo) and value._solver_only_feedback
+    ):
+        return True
+    parts = []
+    if isinstance(value, list | tuple | dict) or str(type(value).__module__).startswith(_COMPILED):
+        parts = gc.get_referents(value)
+    elif callable(value):
+        with contextlib.suppress(TypeError, ValueError):  # a built-in may have no signature
+            parts = [x.default for x in inspect.signature(value).parameters.values()]
+    return any(_takes_feedback(part, seen) for part in parts)
 
 
 def _check_hermitian(hamiltonian: Any, times: tuple[float, ...]) -> None:

@@ -8,7 +8,7 @@ import qutip
 
 from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.code import Code, as_code
-from qutip_gkp._errors import TooLargeError
+from qutip_gkp._errors import TooLargeError, warn_accuracy
 from qutip_gkp._paulis import logical_dims
 from qutip_gkp._states.gaussian import GaussianState
 from qutip_gkp._states.position import PositionWavefunction, Survey, surveyed
@@ -89,6 +89,16 @@ def checked_logical(name: str, value: Any, code: Code, *, allow_ket: bool) -> Co
         raise ValueError(f"{name} must be {kind} with the code's logical dims {dims}; got {came}")
     values = _checks.array(name, value, allow_complex=True)
     return values.ravel() if allow_ket and values.size == size else values
+
+
+def warn_if_no_state(what: str, lowest: float, asymmetry: float, slack: float) -> None:
+    """Warn where a result is negative, or not Hermitian, by more than the ``slack`` of rounding."""
+    if max(-lowest, asymmetry) > slack:
+        fault = f"goes down to {lowest:.3g}" if -lowest > asymmetry else "is not real"
+        warn_accuracy(
+            f"state must be positive and Hermitian; got one that is no state, as {what} {fault} "
+            f"(a miss of {max(-lowest, asymmetry):.1e}, where rounding explains {slack:.0e})"
+        )
 
 
 def state_qobj(values: Complexes, dims: list[int]) -> qutip.Qobj:

@@ -1,4 +1,8 @@
-"""`decode`: the partial trace over the stabilizer subsystem, and two rival decoders."""
+"""`decode`: the partial trace over the stabilizer subsystem, and two rival decoders.
+
+The partial trace is the paper's Eq. (64), binned tomography its Eq. (B7), and the modular split
+its Eq. (A1).
+"""
 
 import itertools
 import math
@@ -41,7 +45,8 @@ def decode(code: Code, state: StateLike, by: str = "stabilizer") -> qutip.Qobj:
     code : Code
     state : Qobj, GaussianState or PositionWavefunction
         A ``Qobj`` is a Fock ket or operator with one entry of its dims for each mode. As with
-        ``ptrace``, it is not normalised, so |i⟩⟨j| can be decoded too.
+        ``ptrace``, it is not normalised, so |i⟩⟨j| can be decoded too. A weighted sum of
+        Gaussians draws an `AccuracyWarning` if the result shows that it is no state.
     by : {"stabilizer", "binned", "modular"}
         ``"binned"``, for qubits, is tomography from the quadratures behind X̄, Ȳ and Z̄, each
         rounded to a multiple of √π; it is not completely positive. ``"modular"`` splits the

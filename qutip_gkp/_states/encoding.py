@@ -1,4 +1,7 @@
-"""From the logical subsystem to Fock space: `encode` and `logical_operator`."""
+"""From the logical subsystem to Fock space: `encode` and `logical_operator`.
+
+Codewords are the paper's Eq. (92), orthonormalised as in its Appendix G.
+"""
 
 import math
 from collections.abc import Sequence

@@ -2,6 +2,7 @@
 
 tr_S ρ = (1/D) Σ_s f(ℓ(s)) χ(s) P(s), with f the mean of exp(2πi kᵀΩℓ) over the cell. For one term
 χ(s) = exp(−i bᵀs − sᵀQs). Coordinates that neither Q nor the cell couples are summed apart.
+This is the paper's Eq. (64), with ρ expanded in displacements as in its Eqs. (F1) and (F2).
 """
 
 import math
@@ -21,6 +22,7 @@ from qutip_gkp._geometry.lattices.points import (
     triangular,
 )
 from qutip_gkp._geometry.symplectic import omega, quadratures
+from qutip_gkp._states.arguments import warn_if_no_state
 from qutip_gkp._states.gaussian import GaussianState, distinct_rows
 from qutip_gkp._types import Array, Complexes, Floats, Ints
 from qutip_gkp._zak.modes import tensor_by_mode
@@ -45,6 +47,8 @@ class _Gaussians(NamedTuple):
     centres: Floats
     forms: Floats
     which: Ints
+    slack: float
+    """How far from a state rounding can take the sum, with room to spare."""
 
     def shapes(self, axes: Sequence[int]) -> Iterator[tuple[Ints, Floats, Floats]]:
         """(terms, Q, c) for each Q and c that occur on these axes."""
@@ -86,8 +90,9 @@ def _terms(state: GaussianState, waves: Floats) -> _Gaussians:
         warn_accuracy(f"the terms of this state cancel; rounding leaves an error of {rounding:.0e}")
     order = np.argsort(sizes)
     kept = np.sort(order[np.cumsum(sizes[order]) > 1e-16])
+    slack = _WARN_ABOVE + 100 * rounding
     return _Gaussians(
-        log_weights[kept], linear.real[kept], centres[kept], forms, state._which[kept]
+        log_weights[kept], linear.real[kept], centres[kept], forms, state._which[kept], slack
     )
 
 
@@ -224,30 +229,37 @@ def trace_gaussian(code: Code, state: GaussianState, modular: bool) -> Complexes
         total += (left.T @ _row_products(parts[middle:], np.ones(len(weights)))).ravel()
     axes = [axis for group in groups for axis in quadratures(group, n)]
     ordered = tensor_by_mode([total.reshape([code.dims[axis % n] for axis in axes])], [axes])
-    return _hermitian(ordered.reshape(dimension, dimension), terms)
+    return _checked(ordered.reshape(dimension, dimension), terms)
 
 
-def _hermitian(matrix: Complexes, terms: _Gaussians) -> Complexes:
+def _checked(matrix: Complexes, terms: _Gaussians) -> Complexes:
     defect = float(np.abs(matrix - matrix.conj().T).max())
     if defect > 1e-7 + 1e-13 * np.exp(terms.log_weights.real).sum():
         raise ValueError(
             "the weighted sum must be a state, with complex terms in conjugate pairs; got one "
             f"whose decoded matrix misses being Hermitian by {defect:.3g}"
         )
-    return np.asarray(matrix + matrix.conj().T) / 2
+    matrix = (matrix + matrix.conj().T) / 2
+    lowest = np.linalg.eigvalsh(matrix)[0]
+    warn_if_no_state("the spectrum of its decoded matrix", lowest, defect, terms.slack)
+    return matrix
 
 
 def gaussian_syndromes(code: Code, state: GaussianState, points: Floats) -> Floats:
     """The density of syndromes for one mode, to which only the stabilizers contribute."""
     (d,) = code.dims
     waves = d * omega(1) @ code._dual_basis
-    terms, density = _terms(state, waves), np.zeros(len(points))
+    terms, density = _terms(state, waves), np.zeros(len(points), dtype=complex)
+    peak = 0.0
     for members, form, centre in terms.shapes([0, 1]):
         steps, values = _lattice(form, centre)
         _limit("operations", 1500.0 * len(steps) * (len(members) + len(points)), _MAX_OPERATIONS)
+        peak = max(peak, d * values.sum())
         signs = 1 - 2 * (d * steps.prod(axis=1) % 2)
         for part in chunks(len(steps), len(members) + len(points)):
             exponents = terms.log_weights[members] - 1j * steps[part] @ terms.phases[members].T
             amplitudes = d * (signs * values)[part] * np.exp(exponents).sum(axis=1)
-            density += (np.exp(2j * math.pi * (points @ waves @ steps[part].T)) @ amplitudes).real
-    return density
+            density += np.exp(2j * math.pi * (points @ waves @ steps[part].T)) @ amplitudes
+    lowest, imaginary = density.real.min(), np.abs(density.imag).max()
+    warn_if_no_state("its density of syndromes", lowest, imaginary, terms.slack * peak)
+    return density.real

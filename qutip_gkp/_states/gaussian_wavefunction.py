@@ -1,4 +1,4 @@
-"""⟨μ, k|φ⟩ of a pure Gaussian state, or of a weighted sum that is pure."""
+"""⟨μ, k|φ⟩ of a pure Gaussian state, or of a weighted sum that is pure: the paper's Eq. (73)."""
 
 import math
 
@@ -61,11 +61,17 @@ def gaussian_amplitudes(code: Code, state: GaussianState, points: Floats) -> Com
     probes = kernel.probes()
     densities = kernel(probes, probes).real
     anchor, peak = probes[np.argmax(densities)], densities.max()
-    defect = np.abs(np.abs(kernel(probes, anchor)) ** 2 / peak**2 - densities / peak).max()
-    if not defect < 1e-7:
+    column = kernel(probes, anchor)
+    # A sum that is no state can look pure along the diagonal, so pairs of probes are tried too.
+    misses = [
+        kernel(probes, np.roll(probes, shift, axis=0)) * peak
+        - column * np.roll(column, shift).conj()
+        for shift in (0, 1)
+    ]
+    if not np.abs(misses).max() < 1e-7 * peak**2:
         raise ValueError(
-            "state must be pure to have a wavefunction; got a mixed GaussianState. decode and "
-            "plot_syndrome take it"
+            "state must be pure to have a wavefunction; got a mixed GaussianState, which decode "
+            "and plot_syndrome take, or a weighted sum that is no state"
         )
     # A pure state has φ(x) = ρ(x, x₀)/√ρ(x₀, x₀), up to a phase.
     scale = (kernel.standard_phase() if len(kernel.q) == 1 else 1) / math.sqrt(peak)

@@ -1,6 +1,6 @@
 """A position wavefunction read directly, where the code's comb lies along q.
 
-This needs no Fock basis, so narrow peaks and jumps cost little.
+This needs no Fock basis, so narrow peaks and jumps cost little. See Sec. V E of the paper.
 """
 
 import math

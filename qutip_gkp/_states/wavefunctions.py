@@ -1,4 +1,7 @@
-"""A state as a function of the syndrome k: `wavefunction`, and the density of syndromes."""
+"""A state as a function of the syndrome k: `wavefunction`, and the density of syndromes.
+
+The wavefunction is the paper's Eq. (73).
+"""
 
 import math
 
@@ -14,6 +17,7 @@ from qutip_gkp._states.arguments import (
     StateLike,
     checked_state,
     checked_state_code,
+    warn_if_no_state,
 )
 from qutip_gkp._states.gaussian import GaussianState
 from qutip_gkp._states.gaussian_sums import gaussian_syndromes
@@ -104,4 +108,10 @@ def syndrome_density(code: Code, state: State, grid: Floats) -> Floats:
             amplitudes = comb_amplitudes(state, comb, points).reshape(*grid.shape[:2], -1)
             return np.asarray((np.abs(amplitudes) ** 2).sum(axis=-1))
         state = Ket(fock_ket(state))
-    return zak_densities(comb_of(code.sigma, code.dims), state.values, grid)
+    values = state.values
+    density = zak_densities(comb_of(code.sigma, code.dims), values, grid)
+    asymmetry = np.abs(values - values.conj().T).max() if isinstance(state, Operator) else 0.0
+    # Solvers leave a density matrix negative by about their tolerance, far below a shade of colour.
+    slack = 1e-4 * max(np.abs(density).max(), np.abs(values).max())
+    warn_if_no_state("its density of syndromes", density.min(), asymmetry, slack)
+    return density
