@@ -62,7 +62,8 @@ def run_sweep(options: argparse.Namespace) -> None:
             flags.noise_of(**{"loss": 0.0, name: value})
     envelope = {x: _flattened(getattr(options, x)) for x in ("db", "delta") if x in options.given}
     if options.plot is not None:
-        horizontal_axis(Grid.checked(envelope.get("db"), envelope.get("delta"), axes, 1), None)
+        grid = Grid.checked(envelope.get("db"), envelope.get("delta"), axes, 1)
+        horizontal_axis(grid.values, None)
     with _pool(_checks.integer("--workers", options.workers, 1, _limits.WORKERS.most)) as executor:
         keywords: dict[str, Any] = {"method": options.method, "rtol": options.rtol}
         keywords |= {"executor": executor, "progress_bar": "enhanced" if options.progress else None}

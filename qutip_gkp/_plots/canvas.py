@@ -1,5 +1,7 @@
-"""The axes that a plot draws on."""
+"""The axes that a plot draws on, and users' text on them."""
 
+import contextlib
+import re
 from typing import TYPE_CHECKING, cast
 
 from qutip_gkp import _checks
@@ -8,6 +10,9 @@ from qutip_gkp._errors import import_extra
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_PRICES = re.compile(r"[^$]*\$\d[^$\\]*\s\$\d")
+"""As in "$5 and $6", which parses as mathtext but is not meant as such."""
 
 
 def axes_of(ax: object) -> "Axes":
@@ -22,3 +27,17 @@ def axes_of(ax: object) -> "Axes":
 def figure_of(axes: "Axes") -> "Figure":
     """The whole figure, also for axes in a subfigure."""
     return axes.figure.figure
+
+
+def drawable(text: str) -> str:
+    """``text`` as typed, with the dollars escaped in any line that is not valid mathtext."""
+    settings = import_extra("matplotlib", "plot").rcParams
+    if "$" not in text or settings["text.usetex"] or not settings["text.parse_math"]:
+        return text
+    if "\n" in text:
+        return "\n".join(map(drawable, text.split("\n")))
+    if not _PRICES.match(text):
+        with contextlib.suppress(ValueError, RecursionError):
+            import_extra("matplotlib.mathtext", "plot").MathTextParser("path").parse(text)
+            return text
+    return text.replace("$", r"\$")

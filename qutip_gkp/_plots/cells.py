@@ -1,4 +1,7 @@
-"""Pictures of a one-mode code's cell: its boundaries, and a state's syndromes in it."""
+"""Pictures of a one-mode code's cell: its boundaries, and a state's syndromes in it.
+
+The Pauli at each boundary is that of the paper's boundary conditions, Eq. (51).
+"""
 
 import itertools
 from collections.abc import Iterator

@@ -1,30 +1,27 @@
 """The plot of a sweep. Logarithms are drawn on a linear axis, as floats end at 1e-308."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-import qutip
 
 from qutip_gkp import _checks
-from qutip_gkp._channels.bare import bare_channel
 from qutip_gkp._errors import import_extra
-from qutip_gkp._maps.base import OscillatorMap
-from qutip_gkp._plots.canvas import axes_of, figure_of
+from qutip_gkp._plots.canvas import axes_of, drawable, figure_of
 from qutip_gkp._plots.scales import label_axes
-from qutip_gkp._sweeps.grid import Grid
-from qutip_gkp._types import Floats
+from qutip_gkp._types import Array, Floats
 
 _MAX_LABELLED = 10
 _MAX_CURVES = 2000
 _RIVAL = "break-even"
+_LISTED = "\N{ZERO WIDTH SPACE}"
+"""Put before a leading underscore, which would keep a label out of the legend."""
 _DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9}
 
 
-def horizontal_axis(grid: Grid, x: str | None) -> str:
+def horizontal_axis(axes: Mapping[str, Array], x: str | None) -> str:
     """The axis to draw against: ``x``, or the first that has several real numbers."""
-    axes = {name: values for name, values in grid.values.items() if values.ndim}
     if not axes:
         raise ValueError("plot needs a sweep with at least one axis; got a single point")
     real = [name for name, v in axes.items() if v.ndim == 1 and v.dtype.kind in "iuf"]
@@ -34,23 +31,25 @@ def horizontal_axis(grid: Grid, x: str | None) -> str:
         raise ValueError(
             f"x must name an axis of real numbers; got {x!r}, {_checks.shown(axes[x])}"
         )
-    if (curves := math.prod(grid.shape) // len(axes[x])) > _MAX_CURVES:
+    if (curves := math.prod(map(len, axes.values())) // len(axes[x])) > _MAX_CURVES:
         raise ValueError(f"plot draws at most {_MAX_CURVES} curves; got {curves}")
     return x
 
 
 def draw(
-    grid: Grid,
+    parameters: Mapping[str, Array],
     logs: Floats,
-    noises: Sequence[OscillatorMap | None],
+    log_bare: Callable[[int], float] | None,
     ax: Any,
     x: str | None,
     label: str | None,
 ) -> Any:
-    x = horizontal_axis(grid, x)
+    """``parameters`` start with the envelope; ``log_bare`` is break-even by flat index, or NaN."""
+    axes = {name: values for name, values in parameters.items() if values.ndim}
+    x = horizontal_axis(axes, x)
     if not isinstance(label, str | None):
         raise TypeError(f"label must be a string or None; got {_checks.shown(label)}")
-    names, along = [name for name, values in grid.values.items() if values.ndim], grid.values[x]
+    names, along = list(axes), axes[x]
     ax = axes_of(ax)
     order = np.argsort(along)
     order = order[np.isfinite(along[order])]
@@ -60,25 +59,22 @@ def draw(
     colours = import_extra("matplotlib", "plot").colormaps["viridis"]
     marker = "o" if len(order) < 12 else ""
     for number, row in enumerate(points):
-        fixed = [
-            f"{name} = {_written(value)}" for name, value in grid.point(row[0]).items() if name != x
-        ]
+        place = dict(zip(names, np.unravel_index(row[0], logs.shape), strict=True))
         shown = few or number in (0, len(points) // 2, len(points) - 1)
+        entry = _entry(label, parameters, place, x) if shown else None
         (line,) = ax.plot(
             along[order],
             logs.flat[row[order]],
-            label=", ".join([label, *fixed] if label else fixed) if shown else None,
+            label=entry,
             color=None if few else colours(number / (len(points) - 1)),
             marker=marker,
             markersize=3,
         )
         # Curves that differ in their envelope alone have the same rival.
-        own_rival = bool(set(names) - {x, grid.envelope})
-        if noises and (shown if own_rival else number == 0):
-            columns = (row[order] % len(noises)).tolist()
-            bare = {column: _log_bare(noises[column]) for column in set(columns)}
+        own_rival = bool(set(names) - {x, next(iter(parameters))})
+        if log_bare and (shown if own_rival else number == 0):
             colour = line.get_color() if len(points) > 1 and own_rival else "0.4"
-            rival = [bare[column] for column in columns]
+            rival = [log_bare(point) for point in row[order].tolist()]
             ax.plot(along[order], rival, color=colour, marker="_" * (len(order) == 1), **_DASHED)
     rivals = [line.get_ydata() for line in ax.lines if line.get_linestyle() == "--"]
     named = _RIVAL in ax.get_legend_handles_labels()[1]
@@ -89,20 +85,22 @@ def draw(
         zip(*ax.get_legend_handles_labels(), strict=True), key=lambda x: x[1] == _RIVAL
     )
     if entries:
-        ax.legend(*zip(*entries, strict=True), fontsize="small")
+        for text in ax.legend(*zip(*entries, strict=True), fontsize="small").get_texts():
+            text.set_text(text.get_text().removeprefix(_LISTED))
     return figure_of(ax)
 
 
-def _log_bare(noise: OscillatorMap | None) -> float:
-    """NaN, which draws nothing, where there is no bare qubit or it has no errors to speak of."""
-    if noise is None:
-        return math.nan
-    try:
-        infidelity = 1 - qutip.average_gate_fidelity(bare_channel(noise))
-    except ValueError:  # noise on several modes, or too strong for Fock space
-        return math.nan
-    return math.log10(infidelity) if infidelity > 1e-14 else math.nan
-
-
-def _written(value: object) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else _checks.shown(value)
+def _entry(
+    label: str | None, parameters: Mapping[str, Array], place: Mapping[str, Any], x: str
+) -> str:
+    """Each part is escaped alone, so that a stray dollar cannot pair with another part's."""
+    parts = [drawable(label)] if label else []
+    for name, values in parameters.items():
+        if name != x:
+            (value,) = np.atleast_1d(values)[[place.get(name, 0)]].tolist()
+            written = f"{value:.4g}" if isinstance(value, float) else _checks.shown(value)
+            parts.append(
+                f"{drawable(name)} = {drawable(value if isinstance(value, str) else written)}"
+            )
+    text = ", ".join(parts)
+    return _LISTED * text.startswith("_") + text

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qutip_gkp._errors import import_extra
+from qutip_gkp._plots.canvas import drawable
 from qutip_gkp._types import Array, Floats
 
 _LABELS = {"db": "envelope (dB)", "delta": "envelope Δ"}
@@ -16,7 +17,7 @@ _FEWEST_PHOTONS = 0.4
 
 def label_axes(ax: Any, x: str, along: Array) -> None:
     """``along`` holds the sorted values of the axis named ``x``."""
-    ax.set(xlabel=_LABELS.get(x, x), ylabel="average gate infidelity")
+    ax.set(xlabel=_LABELS.get(x, drawable(x)), ylabel="average gate infidelity")
     ax.grid(alpha=0.25)
     ax.yaxis.set_major_formatter(_power_of_ten)
     ax.callbacks.connect("ylim_changed", _tick_infidelities)

@@ -1,16 +1,21 @@
 """The result of `sweep`."""
 
 import csv
+import functools
+import math
+import numbers
 import os
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+import qutip
 
 from qutip_gkp._channels.analysis import scientific
+from qutip_gkp._channels.bare import bare_channel
 from qutip_gkp._files import replacing, writable_path
 from qutip_gkp._maps.base import OscillatorMap
-from qutip_gkp._plots.curves import draw
 from qutip_gkp._storage import Stored
 from qutip_gkp._sweeps.grid import Grid
 from qutip_gkp._types import Array, Floats
@@ -77,7 +82,8 @@ class Sweep(Stored):
         """Write a row for each point: its parameters, then the three arrays' entries.
 
         The infidelity is written from its logarithm, so that 2e-412 is not 0. A file at ``path``
-        is replaced only once the new one is complete.
+        is replaced only once the new one is complete. Text that a spreadsheet would run as a
+        formula gets an apostrophe in front.
 
         Examples
         --------
@@ -93,14 +99,13 @@ class Sweep(Stored):
             replacing(writable_path("path", path)) as scratch,
             scratch.open("w", newline="", encoding="utf-8") as file,
         ):
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(
-                [*self._grid.values, "infidelity", "log10_infidelity", "relative_error"]
-            )
+            # Older Pythons quote a carriage return in a cell only if rows end with one.
+            writer = csv.writer(SimpleNamespace(write=lambda row: file.write(row[:-2] + "\n")))
+            names = map(_csv_cell, self._grid.values)
+            writer.writerow([*names, "infidelity", "log10_infidelity", "relative_error"])
             for point, (log10, error) in zip(self._grid.points(), figures, strict=True):
-                writer.writerow(
-                    [*point.values(), scientific(log10, 15), float(log10), float(error)]
-                )
+                cells = map(_csv_cell, point.values())
+                writer.writerow([*cells, scientific(log10, 15), float(log10), float(error)])
 
     def plot(
         self, ax: "Axes | None" = None, *, x: str | None = None, label: str | None = None
@@ -110,7 +115,8 @@ class Sweep(Stored):
         There is a curve for each value of the other axes, right also below 1e-308. Dashed lines
         mark break-even, the infidelity of `bare_channel`, for a code of one qubit. Against dB,
         the upper axis has the photon number n̄ ≈ 1/(2Δ²) − ½ of one mode. ``label`` starts
-        each legend entry, to tell several sweeps on the same axes apart.
+        each legend entry, to tell several sweeps on the same axes apart. Names and labels may
+        hold mathtext; text that is not valid mathtext is drawn literally.
 
         Examples
         --------
@@ -119,7 +125,14 @@ class Sweep(Stored):
         >>> figure.axes[0].get_ylabel()
         'average gate infidelity'
         """
-        return cast("Figure", draw(self._grid, self.log10_infidelity, self._noises, ax, x, label))
+        from qutip_gkp._plots.curves import draw  # drawing lies above sweeps in the layout
+
+        noises = self._noises
+        by_column = functools.cache(lambda column: _log_bare(noises[column]))
+        log_bare = (lambda point: by_column(point % len(noises))) if noises else None
+        return cast(
+            "Figure", draw(self._grid.values, self.log10_infidelity, log_bare, ax, x, label)
+        )
 
     def __repr__(self) -> str:
         axes = " × ".join(f"{len(values)} {name}" for name, values in self.axes.items())
@@ -132,3 +145,22 @@ class Sweep(Stored):
             f"relative error    at most {np.nanmax(self.relative_error):.1e}",
         ]
         return "\n".join(lines + [f"failed points     {len(self.failures)}"] * bool(self.failures))
+
+
+def _csv_cell(value: object) -> object:
+    if value is None or isinstance(value, float | numbers.Number):
+        return value
+    text = str(value)
+    runs = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" * runs + text
+
+
+def _log_bare(noise: OscillatorMap | None) -> float:
+    """NaN, which draws nothing, where there is no bare qubit or it has no errors to speak of."""
+    if noise is None:
+        return math.nan
+    try:
+        infidelity = 1 - qutip.average_gate_fidelity(bare_channel(noise))
+    except ValueError:  # noise on several modes, or too strong for Fock space
+        return math.nan
+    return math.log10(infidelity) if infidelity > 1e-14 else math.nan
