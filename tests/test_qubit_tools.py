@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import qutip
 import stim
+from qutip_qip import operations
 from qutip_qip.circuit import QubitCircuit
-from qutip_qip.operations import Gate, gateclass
 from random_problems import distance
 
 import qutip_gkp as gkp
@@ -14,14 +14,20 @@ import qutip_gkp as gkp
 CODE = gkp.rectangular(1.15)
 TWO = gkp.tensor(CODE, CODE)
 NOISE = gkp.Displacement(0.1 + 0.05j) @ gkp.Loss(0.02)
+IS_OLD = not hasattr(QubitCircuit, "instructions")  # qutip-qip 0.4
+
+# 0.5 deprecates building circuits by name, but what this package calls must draw no warning.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::DeprecationWarning", "error::DeprecationWarning:qutip_gkp"
+)
 
 
 def circuit_of(count, *gates):
     circuit = QubitCircuit(count)
     for name, *qubits in gates:
         controlled = name in ("CNOT", "CZ", "CY", "CSIGN", "TOFFOLI")
-        controls, targets = (qubits[:-1], qubits[-1:]) if controlled else (None, qubits)
-        circuit.add_gate(name, targets=targets, controls=controls)
+        where = {"controls": qubits[:-1], "targets": qubits[-1:]}
+        circuit.add_gate(name, **(where if controlled else {"targets": qubits}))
     return circuit
 
 
@@ -53,11 +59,16 @@ def test_a_bell_circuit_on_reversed_and_distant_qubits():
 
 @pytest.mark.parametrize("code", [gkp.hexagonal(), gkp.tesseract()])
 def test_every_clifford_gate_of_qutip_qip_is_its_unitary_on_ideal_codewords(code):
-    circuit = circuit_of(3, ("SQRTNOT", 1), ("CY", 2, 0), ("ISWAP", 1, 2), ("SNOT", 0), ("IDLE", 1))
+    circuit = circuit_of(3, ("SQRTNOT", 1), ("CY", 2, 0), ("ISWAP", 1, 2), ("SNOT", 0))
+    circuit.add_gate("IDLE", targets=1, arg_value=1.0)
     circuit.add_gate("RZ", targets=0, arg_value=-math.pi / 2)
     circuit.add_gate("RY", targets=2, arg_value=math.pi / 2)
-    circuit.add_gate("GLOBALPHASE", arg_value=0.3)
-    circuit.user_gates = {"MINE": qutip.gates.s_gate() @ qutip.gates.snot() @ qutip.sigmax()}
+    if IS_OLD:
+        circuit.add_gate("GLOBALPHASE", arg_value=0.3)
+    else:
+        circuit.add_gate(operations.gates.GLOBALPHASE(0.3))
+    mine = qutip.gates.s_gate() @ qutip.gates.snot() @ qutip.sigmax()
+    circuit.user_gates = {"MINE": mine if IS_OLD else lambda: mine}
     circuit.add_gate("MINE", targets=1)
     unitary = math.prod(reversed(circuit.propagators()))
     assert (
@@ -86,19 +97,42 @@ def test_gates_of_one_name_get_the_channel_of_their_own_angle():
     assert distance(found, qutip.to_super(qutip.gates.rz(0.8))) < 1e-14
 
 
-def holding(gate, **user_gates):
-    circuit = QubitCircuit(len(gate.get_all_qubits()), user_gates=user_gates)
-    circuit.add_gate(gate)
+def test_a_supplied_channel_goes_by_the_name_that_its_gate_was_added_by():
+    for gate in [("CNOT", 0, 1), ("CSIGN", 0, 1), ("SNOT", 0), ("SQRTNOT", 0)]:
+        idle = qutip.qeye([2] * (len(gate) - 1))
+        circuit = circuit_of(len(gate) - 1, gate)
+        found = gkp.circuit_channel(circuit, CODE, db=9, gates={gate[0]: idle})
+        assert distance(found, qutip.to_super(idle)) < 1e-14
+
+
+def test_a_function_gets_all_the_angles_of_its_gate():
+    circuit = QubitCircuit(1)
+    circuit.add_gate("R", targets=0, arg_value=(0.3, 0.5))
+    found = gkp.circuit_channel(
+        circuit, CODE, db=9, gates={"R": lambda x: qutip.gates.rz(x[0] - x[1])}
+    )
+    assert distance(found, qutip.to_super(qutip.gates.rz(-0.2))) < 1e-14
+
+
+def holding(gate, count=1, **keywords):
+    circuit = QubitCircuit(count, num_cbits=1, user_gates=keywords.pop("user_gates", None))
+    circuit.add_gate(gate, **keywords)
     return circuit
 
 
-@pytest.mark.parametrize(
-    "circuit",
-    [
-        holding(gateclass.ControlledGate([1], [0], control_value=0, target_gate=gateclass.Y)),
-        holding(Gate("MINE", targets=0), MINE=qutip.gates.s_gate),
-    ],
-)
+def user_gate(function):
+    return holding("MINE", targets=0, user_gates={"MINE": function})
+
+
+def controlled_on_zero():
+    if IS_OLD:
+        gates = operations.gateclass
+        return holding(gates.ControlledGate([1], [0], control_value=0, target_gate=gates.Y), 2)
+    gate = operations.get_controlled_gate(operations.gates.Y, control_value=0)
+    return holding(gate, 2, controls=1, targets=0)
+
+
+@pytest.mark.parametrize("circuit", [controlled_on_zero(), user_gate(lambda: qutip.gates.s_gate())])
 def test_gate_objects_and_functions_mean_what_they_do_in_qutip_qip(circuit):
     found = gkp.circuit_channel(circuit, CODE, db=math.inf)
     assert distance(found, qutip.to_super(circuit.propagators()[0])) < 1e-12
@@ -107,7 +141,7 @@ def test_gate_objects_and_functions_mean_what_they_do_in_qutip_qip(circuit):
 @pytest.mark.parametrize("pauli", [qutip.qeye(2), qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()])
 def test_a_gate_that_can_be_a_rotation_is_not_squeezed(pauli):
     gate, code = qutip.gates.s_gate() @ qutip.gates.snot() @ pauli, gkp.hexagonal()
-    found = gkp.circuit_channel(holding(Gate("MINE", targets=0), MINE=gate), code, db=8)
+    found = gkp.circuit_channel(user_gate(lambda: gate), code, db=8)
     idle = gkp.analyze(code, db=8).infidelity
     assert 1 - qutip.average_gate_fidelity(found, gate) == pytest.approx(idle, rel=1e-5)
 
@@ -118,13 +152,25 @@ def measured():
     return circuit
 
 
+def faults_of_this_version():
+    if not IS_OLD:
+        both = {"CNOT": qutip.gates.cnot(), "CX": qutip.qeye([2, 2])}
+        return [(circuit_of(2, ("CNOT", 0, 1)), {"gates": both}, "does not tell apart")]
+    ignored = operations.Gate("CNOT", targets=0, controls=1, control_value=0)
+    return [
+        (holding(ignored, 2), {}, "control_value=0"),
+        (circuit_of(1, ("RX", 0)), {}, "RX on qubits.*arg_value=None"),
+        (user_gate(lambda: np.eye(2)), {}, "not a unitary Qobj"),
+    ]
+
+
 @pytest.mark.parametrize(
     ("circuit", "keywords", "message"),
     [
+        *faults_of_this_version(),
         (circuit_of(3, ("TOFFOLI", 0, 1, 2)), {}, "TOFFOLI"),
-        (holding(Gate("CNOT", targets=0, controls=1, control_value=0)), {}, "control_value=0"),
-        (circuit_of(1, ("RX", 0)), {}, "RX on qubits.*arg_value=None"),
-        (holding(Gate("MINE", targets=0), MINE=lambda: np.eye(2)), {}, "not a unitary Qobj"),
+        (holding("RX", targets=0, arg_value=0.3), {}, "RX on qubits.*arg_value=0.3"),
+        (holding("X", targets=0, classical_controls=[0]), {}, "no classical control"),
         (measured(), {}, "no measurement"),
         (QubitCircuit(30), {}, "1 to 6 qubits"),
         ("H 0", {}, "circuit must be"),

@@ -1,4 +1,4 @@
-"""A qutip-qip circuit, run on GKP qubits."""
+"""A qutip-qip circuit, run on GKP qubits with the gates and cells of Sec. VI of the paper."""
 
 import functools
 import math
@@ -69,7 +69,7 @@ def circuit_channel(
     >>> print(f"{qutip.expect(state, qutip.bell_state('00')):.4f}")
     0.9991
     """
-    steps = gates_of(circuit)
+    width, steps = gates_of(circuit)
     code = arguments.checked_code("code", code)
     if math.prod(code.dims) != 2:
         raise ValueError(f"code must hold one qubit; got dims {_checks.shown(code.dims)}")
@@ -97,9 +97,9 @@ def circuit_channel(
         channels[at] = channel_of(len(steps[at].qubits), forms[at])
     idle = logical_channel(code, each, delta=deltas, rtol=rtol).full()
     total = _in_sequence(
-        [(channels[at], gate.qubits) for at, gate in enumerate(steps)], idle, circuit.N
+        [(channels[at], gate.qubits) for at, gate in enumerate(steps)], idle, width
     )
-    return channel_qobj(total, (2,) * circuit.N, (2,) * circuit.N)
+    return channel_qobj(total, (2,) * width, (2,) * width)
 
 
 def _supplied(gates: object, steps: Sequence[Gate]) -> dict[int, Complexes]:
@@ -107,14 +107,19 @@ def _supplied(gates: object, steps: Sequence[Gate]) -> dict[int, Complexes]:
     given = {} if gates is None else gates
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
         raise TypeError(f"gates must be a dict from names to channels; got {_checks.shown(gates)}")
-    channels = {}
+    channels: dict[int, Complexes] = {}
     for name, value in given.items():
         label = f"gates[{name!r}]"
         is_function = callable(value) and not isinstance(value, qutip.Qobj)
         fixed = None if is_function else qubit_channel(label, value, MAX_QUBITS)
-        uses = {at: gate for at, gate in enumerate(steps) if gate.name == name}
+        uses = {at: gate for at, gate in enumerate(steps) if name in {gate.name, *gate.aliases}}
         for at, gate in uses.items():
             first = next(iter(uses.values()))
+            if rivals := [x for x in gate.aliases if given.get(x, value) is not value]:
+                raise ValueError(
+                    f"gates must hold one channel for {gate.where}; got {name!r} and "
+                    f"{rivals[0]!r}, which this version of qutip-qip does not tell apart"
+                )
             if fixed and not _alike(first, gate):
                 raise ValueError(
                     f"{label} must be a function of arg_value, or the gates must have different "

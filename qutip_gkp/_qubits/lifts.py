@@ -1,4 +1,7 @@
-"""From the unitary of a Clifford gate to the Gaussian map that carries it out."""
+"""From the unitary of a Clifford gate to the Gaussian map that carries it out.
+
+See Sec. VI of the paper.
+"""
 
 import itertools
 
