@@ -192,7 +192,6 @@ def test_the_faintest_noise_on_ideal_codewords_is_not_zero():
     assert result.relative_error < 0.1
 
 
-@pytest.mark.xfail(raises=AssertionError, strict=True, reason="the estimate is too small here")
 @pytest.mark.filterwarnings("ignore::qutip_gkp.AccuracyWarning")
 def test_the_estimate_covers_the_rounding_of_a_huge_logarithm():
     for variance in 1e-14, *np.geomspace(1e-13, 1e-7, 25):

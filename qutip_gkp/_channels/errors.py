@@ -67,7 +67,7 @@ def infidelity(errors: Sequence[Piece], size: int) -> Infidelity:
     resolved = log_error < log_rate
     ratio = np.exp(np.subtract(log_error, log_rate, out=np.full(size, -1.0), where=resolved))
     least = 1.0 if errors[0].method == "sampling" else np.maximum(1 - ratio, EPS)
-    relative = ratio / least + EPS * (4 - np.maximum(log_rate, -1e300))
+    relative = ratio / least + 4 * EPS * (1 - np.maximum(log_rate, -1e300))
     relative = np.where(resolved, relative, np.where(log_error == -np.inf, 0.0, np.inf))
     dimension = math.prod(d for piece in errors for d in piece.dims)
     return Infidelity(log_rate + math.log1p(-1 / (dimension + 1)), relative)

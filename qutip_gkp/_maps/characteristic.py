@@ -9,15 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qutip_gkp._errors import TooLargeError
+from qutip_gkp import _limits
 from qutip_gkp._geometry.lattices.points import components
 from qutip_gkp._geometry.symplectic import omega, quadratures
 from qutip_gkp._maps.kernel import Kernel, compose
 from qutip_gkp._maps.steps import DephasingStep, EnvelopeStep, GaussianStep, Step
 from qutip_gkp._types import Complexes, Floats
 
-_MAX_NODES = 1 << 17
-_MAX_HARMONICS = 100_000
+_FINEST_RULE = 1 << 17
 
 
 def characteristic(steps: Sequence[Step], u: Floats, v: Floats) -> Complexes:
@@ -135,7 +134,7 @@ def _arc(variance: float, start: float, end: float, a: float, b: float) -> compl
     reach = math.log(100 + 100 * half / (tilt * min(abs(a), abs(b))))
     turns = math.ceil(1.5 * math.sqrt(variance)) + 1
     step, previous = tilt, math.nan + 0j
-    while reach / step < 4 * _MAX_NODES:
+    while reach / step < 4 * _FINEST_RULE:
         s = np.arange(-round(reach / step), round(reach / step)) * step
         switch = np.tanh(s - math.log(crossing / (half - crossing)))
         mean, swing = tilt * (np.sign(a) + np.sign(b)) / 2, tilt * (np.sign(b) - np.sign(a)) / 2
@@ -157,9 +156,7 @@ def _laguerre_sum(variance: float, zero: float, pole: Floats) -> Complexes:
     That is −Σₖ exp(−σ²k²/2 ± ikφ₀) e^(−x/2) L¹ₖ₋₁(x), for x = 2|A| and the sign of A.
     """
     harmonics = math.ceil(10 / math.sqrt(variance))
-    if harmonics > _MAX_HARMONICS:
-        least = (10 / _MAX_HARMONICS) ** 2
-        raise TooLargeError(f"variance must be at least {least:.1g} here; got {variance:g}")
+    _limits.HARMONICS.check("1/variance", harmonics)
     x = 2 * np.abs(pole)
     previous, current, total, log_scale = 0 * x, 1 + 0 * x, 0j * x, -x / 2
     for k in range(1, harmonics + 1):
@@ -180,7 +177,7 @@ def _averaged(steps: Sequence[Step], deviations: Floats, u: Floats, v: Floats) -
     # A map that neither damps nor amplifies settles early or never.
     kernel = compose(steps, modes)
     damped = kernel.precision.any() or abs(np.linalg.det(kernel.channel.matrix) - 1) > 1e-9
-    limit = _MAX_NODES if damped else _MAX_NODES // 32
+    limit = _FINEST_RULE if damped else _FINEST_RULE // 32
     while count ** len(deviations) <= limit:
         axis = (np.arange(count) + 0.5) * 2 / count - 1
         grid = np.stack(np.meshgrid(*[axis] * len(deviations)), axis=-1)

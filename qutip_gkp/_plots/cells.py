@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _PIXELS = 121
 _TOUCHING = 1e-8
-_MAX_STEPS = 25
+_FARTHEST_STEP = 25
 
 
 class Boundary(NamedTuple):
@@ -142,7 +142,9 @@ def _steps_near(code: Code, centre: Floats, reach: float) -> Ints:
     """Whole vectors s whose ℓ(s) cover a disc, or as much of it as can be told apart."""
     change = reduce_bases(code._dual_basis)
     inverse = np.linalg.inv(code._dual_basis @ change)
-    counts = np.minimum(np.ceil(reach * np.linalg.norm(inverse, axis=1)), _MAX_STEPS).astype(int)
+    counts = np.minimum(np.ceil(reach * np.linalg.norm(inverse, axis=1)), _FARTHEST_STEP).astype(
+        int
+    )
     box = np.indices(2 * counts + 1).reshape(2, -1).T - counts
     return np.asarray((box + np.rint(inverse @ centre).astype(np.int64)) @ change.T)
 

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._errors import import_extra
 from qutip_gkp._plots.canvas import axes_of, drawable, figure_of
 from qutip_gkp._plots.scales import label_axes
 from qutip_gkp._types import Array, Floats
 
-_MAX_LABELLED = 10
-_MAX_CURVES = 2000
+_LABELLED = 10
 _RIVAL = "break-even"
 _LISTED = "\N{ZERO WIDTH SPACE}"
 """Put before a leading underscore, which would keep a label out of the legend."""
@@ -31,8 +30,7 @@ def horizontal_axis(axes: Mapping[str, Array], x: str | None) -> str:
         raise ValueError(
             f"x must name an axis of real numbers; got {x!r}, {_checks.shown(axes[x])}"
         )
-    if (curves := math.prod(map(len, axes.values())) // len(axes[x])) > _MAX_CURVES:
-        raise ValueError(f"plot draws at most {_MAX_CURVES} curves; got {curves}")
+    _limits.CURVES.check("the sweep", math.prod(map(len, axes.values())) // len(axes[x]))
     return x
 
 
@@ -55,7 +53,7 @@ def draw(
     order = order[np.isfinite(along[order])]
     numbered = np.moveaxis(np.arange(logs.size).reshape(logs.shape), names.index(x), -1)
     points = numbered.reshape(-1, len(along))
-    few = len(points) <= _MAX_LABELLED
+    few = len(points) <= _LABELLED
     colours = import_extra("matplotlib", "plot").colormaps["viridis"]
     marker = "o" if len(order) < 12 else ""
     for number, row in enumerate(points):

@@ -9,7 +9,7 @@ import numpy as np
 import qutip
 from numpy.typing import ArrayLike
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._channels import arguments
 from qutip_gkp._channels.analysis import channel_qobj
 from qutip_gkp._channels.channel import logical_channel
@@ -17,7 +17,7 @@ from qutip_gkp._codes.code import Code
 from qutip_gkp._codes.constructions import tensor
 from qutip_gkp._maps.base import NoiseLike, OscillatorMap
 from qutip_gkp._qubits.checks import qubit_channel
-from qutip_gkp._qubits.gates import MAX_QUBITS, Gate, gates_of
+from qutip_gkp._qubits.gates import Gate, gates_of
 from qutip_gkp._qubits.lifts import gaussian_form
 from qutip_gkp._types import Complexes
 
@@ -111,7 +111,7 @@ def _supplied(gates: object, steps: Sequence[Gate]) -> dict[int, Complexes]:
     for name, value in given.items():
         label = f"gates[{name!r}]"
         is_function = callable(value) and not isinstance(value, qutip.Qobj)
-        fixed = None if is_function else qubit_channel(label, value, MAX_QUBITS)
+        fixed = None if is_function else qubit_channel(label, value, _limits.CIRCUIT_QUBITS.most)
         uses = {at: gate for at, gate in enumerate(steps) if name in {gate.name, *gate.aliases}}
         for at, gate in uses.items():
             first = next(iter(uses.values()))
@@ -125,7 +125,9 @@ def _supplied(gates: object, steps: Sequence[Gate]) -> dict[int, Complexes]:
                     f"{label} must be a function of arg_value, or the gates must have different "
                     f"names; got one channel for {first.where} and {gate.where}, which differ"
                 )
-            channels[at], count = fixed or qubit_channel(label, value(gate.argument), MAX_QUBITS)
+            channels[at], count = fixed or qubit_channel(
+                label, value(gate.argument), _limits.CIRCUIT_QUBITS.most
+            )
             if count != len(gate.qubits):
                 raise ValueError(
                     f"{label} must act on {len(gate.qubits)} qubit(s), as {gate.where} does; "

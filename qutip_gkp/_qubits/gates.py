@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import qutip
 
-from qutip_gkp import _checks
-from qutip_gkp._errors import TooLargeError, import_extra
+from qutip_gkp import _checks, _limits
+from qutip_gkp._errors import import_extra
 from qutip_gkp._types import Complexes
-
-MAX_QUBITS = 6
 
 
 class Gate(NamedTuple):
@@ -33,11 +31,7 @@ def gates_of(circuit: Any) -> tuple[int, list[Gate]]:
         raise TypeError(f"circuit must be a qutip-qip QubitCircuit; got {_checks.shown(circuit)}")
     is_old = not hasattr(circuit, "instructions")
     count = circuit.N if is_old else circuit.num_qubits
-    if not 1 <= count <= MAX_QUBITS:
-        raise TooLargeError(
-            f"circuit must have 1 to {MAX_QUBITS} qubits, as its channel has 16ⁿ entries; got "
-            f"{count}. Use to_stim for larger circuits"
-        )
+    _limits.CIRCUIT_QUBITS.check("circuit", _checks.integer("the qubits of circuit", count, 1))
     if set(circuit.dims) != {2}:
         raise ValueError(f"circuit must act on qubits; got dims {circuit.dims}")
     gates = []

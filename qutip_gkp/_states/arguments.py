@@ -8,13 +8,11 @@ import qutip
 
 from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.code import Code, as_code
-from qutip_gkp._errors import TooLargeError, warn_accuracy
+from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._paulis import logical_dims
 from qutip_gkp._states.gaussian import GaussianState
 from qutip_gkp._states.position import PositionWavefunction, Survey, surveyed
 from qutip_gkp._types import Complexes
-
-MAX_DIMENSION = 2048
 
 
 class Ket(NamedTuple):
@@ -35,11 +33,8 @@ StateLike: TypeAlias = qutip.Qobj | GaussianState | PositionWavefunction
 
 def checked_state_code(code: object) -> Code:
     checked = as_code("code", code)
-    if math.prod(checked.dims) > MAX_DIMENSION or len(checked.dims) > 16:
-        raise TooLargeError(
-            f"code must have at most 16 modes and a logical dimension of at most {MAX_DIMENSION} "
-            f"here; got dims {_checks.shown(checked.dims)}. Try its factors one at a time"
-        )
+    _limits.STATE_MODES.check("code", len(checked.dims))
+    _limits.STATE_DIMENSION.check("code", math.prod(checked.dims))
     return checked
 
 

@@ -10,9 +10,8 @@ import math
 import numpy as np
 import qutip
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.code import Code
-from qutip_gkp._errors import TooLargeError
 from qutip_gkp._geometry.cells.cell import Cell
 from qutip_gkp._paulis import logical_dims, pauli
 from qutip_gkp._states.arguments import (
@@ -32,7 +31,6 @@ from qutip_gkp._types import Complexes, Floats
 from qutip_gkp._zak.readout import trace_kets, trace_operator
 
 _TOLERANCE = 1e-12
-_MAX_BINNED_QUBITS = 6
 
 
 def decode(code: Code, state: StateLike, by: str = "stabilizer") -> qutip.Qobj:
@@ -99,11 +97,7 @@ def _binned(code: Code, state: State) -> Complexes:
     if max(code.dims) > 2:
         raise ValueError(f"by='binned' needs a code of qubits; got dims {code.dims}")
     n, qubits = len(code.dims), [mode for mode, d in enumerate(code.dims) if d == 2]
-    if len(qubits) > _MAX_BINNED_QUBITS:
-        raise TooLargeError(
-            f"by='binned' takes {_MAX_BINNED_QUBITS} qubits; got {len(qubits)}, which need "
-            f"{2 ** len(qubits)} decodings. Try by='stabilizer'"
-        )
+    _limits.BINNED_QUBITS.check("code", len(qubits))
     size = math.prod(code.dims)
     result, decoded = np.zeros((size, size), dtype=complex), {}
     for powers in itertools.product((0, 1), repeat=2 * len(qubits)):

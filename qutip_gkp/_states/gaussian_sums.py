@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp import _limits
 from qutip_gkp._codes.code import Code
-from qutip_gkp._errors import TooLargeError, warn_accuracy
+from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._geometry.lattices.points import (
     components,
     ellipsoid_count,
@@ -29,10 +30,6 @@ from qutip_gkp._zak.modes import tensor_by_mode
 from qutip_gkp._zak.sizes import chunks
 
 _DEPTH = 34.0
-_MAX_POINTS = 1e7
-_MAX_OPERATIONS = 4e12
-_MAX_ELEMENTS = 1 << 25
-_MAX_SHAPES = 20_000
 _WARN_ABOVE = 1e-9
 
 
@@ -55,18 +52,10 @@ class _Gaussians(NamedTuple):
         forms = self.forms[:, axes][:, :, axes]
         kinds = distinct_rows(forms.reshape(len(forms), -1))[1][self.which]
         first, kinds = distinct_rows(np.column_stack([kinds, self.centres[:, axes]]))
-        _limit("distinct covariances and imaginary means", len(first), _MAX_SHAPES)
+        _limits.GAUSSIAN_SHAPES.check("state", len(first))
         members = np.split(np.argsort(kinds, kind="stable"), np.bincount(kinds).cumsum()[:-1])
         for index, terms in zip(first, members, strict=True):
             yield terms, forms[self.which[index]], self.centres[index, axes]
-
-
-def _limit(what: str, count: float, most: float) -> None:
-    if count > most:
-        raise TooLargeError(
-            f"decoding this Gaussian state needs about {count:.1e} {what}, past the limit of "
-            f"{most:.0e}. Try fewer coupled modes, fewer terms or less squeezing"
-        )
 
 
 def _terms(state: GaussianState, waves: Floats) -> _Gaussians:
@@ -101,7 +90,7 @@ def _lattice(form: Floats, centre: Floats) -> tuple[Floats, Floats]:
     root = np.linalg.cholesky(form).T
     change = reduce_bases(root)
     upper, depth = triangular((root @ change)[None]), np.array([_DEPTH])
-    _limit("lattice points", ellipsoid_count(upper, depth)[0], _MAX_POINTS)
+    _limits.GAUSSIAN_POINTS.check("state", ellipsoid_count(upper, depth)[0])
     points = next(ellipsoid_points(upper, np.linalg.solve(change, centre)[None], depth))
     return points.coordinates @ change.T, np.exp(-points.norm2)
 
@@ -127,9 +116,9 @@ def _residue_sums(steps: Floats, values: Array, phases: Floats, periods: Ints) -
     for half in (len(periods) // 2 if len(phases) > 8 else 0), 0:
         halves = steps[:, :half], steps[:, half:]
         (left, rows), (right, columns) = map(distinct_rows, halves)
-        if len(left) * len(right) <= min(16 * len(steps), _MAX_ELEMENTS):
+        if len(left) * len(right) <= min(16 * len(steps), _limits.GAUSSIAN_ELEMENTS.most):
             break
-    _limit("operations", len(phases) * len(right) * (8.0 * len(left) + 1500), _MAX_OPERATIONS)
+    _limits.GAUSSIAN_OPERATIONS.check("state", len(phases) * len(right) * (8.0 * len(left) + 1500))
     table = np.zeros((len(left), len(right)), dtype=complex)
     table[rows, columns] = values
     strides = result.shape[1] // np.cumprod(periods)
@@ -168,7 +157,7 @@ def _block_sums(
         phases = terms.phases[members][:, axes]
         first, kinds = distinct_rows(phases)
         rows[members], count = count + kinds, count + len(first)
-        _limit("partial sums", count * math.prod((2 * dims).tolist()), _MAX_ELEMENTS * 4)
+        _limits.GAUSSIAN_ELEMENTS.check("state", count * math.prod((2 * dims).tolist()) / 4)
         tables.append(_residue_sums(steps[kept], values[kept], phases[first], 2 * dims))
     return tables[0] if len(tables) == 1 else np.vstack(tables), rows
 
@@ -208,9 +197,9 @@ def trace_gaussian(code: Code, state: GaussianState, modular: bool) -> Complexes
         linked[np.ix_(np.mod(axes, n), np.mod(axes, n))] = True
     groups = components(linked)
     largest = max(math.prod(4 * code.dims[mode] ** 2 for mode in group) for group in groups)
-    _limit("partial sums", largest, _MAX_ELEMENTS)
+    _limits.GAUSSIAN_ELEMENTS.check("state", largest)
     dimension, count = math.prod(code.dims), len(terms.which)
-    _limit("operations", count * (1000.0 * largest + 8.0 * dimension**2), _MAX_OPERATIONS)
+    _limits.GAUSSIAN_OPERATIONS.check("state", count * (1000.0 * largest + 8.0 * dimension**2))
     sums = [(axes, *_block_sums(code, waves, terms, axes, modular)) for axes in blocks]
 
     def matrices(group: list[int], part: slice) -> Complexes:
@@ -253,7 +242,9 @@ def gaussian_syndromes(code: Code, state: GaussianState, points: Floats) -> Floa
     peak = 0.0
     for members, form, centre in terms.shapes([0, 1]):
         steps, values = _lattice(form, centre)
-        _limit("operations", 1500.0 * len(steps) * (len(members) + len(points)), _MAX_OPERATIONS)
+        _limits.GAUSSIAN_OPERATIONS.check(
+            "state", 1500.0 * len(steps) * (len(members) + len(points))
+        )
         peak = max(peak, d * values.sum())
         signs = 1 - 2 * (d * steps.prod(axis=1) % 2)
         for part in chunks(len(steps), len(members) + len(points)):

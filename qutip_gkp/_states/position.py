@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qutip_gkp import _checks
+from qutip_gkp import _checks, _limits
 from qutip_gkp._errors import TooLargeError, warn_accuracy
 from qutip_gkp._storage import Stored
 from qutip_gkp._types import Array, Complexes, Floats
@@ -116,11 +116,7 @@ def surveyed(state: PositionWavefunction, modes: int) -> Survey:
 
 
 def _check_modes(state: PositionWavefunction, modes: int) -> None:
-    if modes not in _SURVEYS:
-        raise TooLargeError(
-            f"a PositionWavefunction may have {max(_SURVEYS)} modes; got a code with {modes}. "
-            "Try a GaussianState or a Fock Qobj"
-        )
+    _limits.POSITION_MODES.check("code", modes)
     try:
         inspect.signature(state.f).bind(*range(modes))
     except TypeError:

@@ -18,9 +18,9 @@ from qutip_gkp._zak.comb import ROOT_2PI, Comb, comb_of
 from qutip_gkp._zak.planar import Trapezoid, section_kernels, trapezoids
 from qutip_gkp._zak.sizes import chunks
 
-_MAX_TEETH = 600
+_FEW_TEETH = 600
 _ORDER = 12
-_MAX_PANELS = 20_000
+_ENOUGH_PANELS = 20_000
 
 
 def aligned_comb(code: Code, survey: Survey, modular: bool) -> Comb | None:
@@ -29,7 +29,7 @@ def aligned_comb(code: Code, survey: Survey, modular: bool) -> Comb | None:
         for reduce in True, False:
             comb = comb_of(code.sigma, code.dims, modular=modular, reduce=reduce)
             teeth = code.dims[0] * 2 * _extent(survey) / (ROOT_2PI * comb.spacing[0, 0])
-            if abs(comb.frame[0, 0].imag) < 1e-15 and teeth < _MAX_TEETH:
+            if abs(comb.frame[0, 0].imag) < 1e-15 and teeth < _FEW_TEETH:
                 return comb
     return None
 
@@ -74,7 +74,7 @@ def _integral(
         starts = (starts[:, None] + [0, width]).ravel()
         halves = rule(starts, width)
         gaps = np.abs(halves[::2] + halves[1::2] - coarse).max(axis=1)
-        done = (gaps <= tolerance) | (width < 1e-15 or len(starts) > _MAX_PANELS)
+        done = (gaps <= tolerance) | (width < 1e-15 or len(starts) > _ENOUGH_PANELS)
         error, done = error + float(gaps[done].sum()), done.repeat(2)
         total += halves[done].sum(axis=0)
         starts, coarse = starts[~done], halves[~done]

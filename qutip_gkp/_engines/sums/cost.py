@@ -1,8 +1,8 @@
 """What each engine will take, in seconds on a nominal core, before any of it has run.
 
 The engines count their terms, and the prices are here. Each price is a fit to timings, good to a
-factor of a few; benchmarks/costs.py holds the totals against the clock. A wrong price costs time or
-a needless refusal, never accuracy.
+factor of about three once a sum takes 10 ms; below that, overhead dominates and no choice matters.
+benchmarks/costs.py holds them against the clock. A wrong price costs time or a needless refusal.
 """
 
 import math
