@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import qutip
 
 import qutip_gkp as gkp
-from sf_bridge import analyze
+from sf_bridge import _limits, analyze
 
 _GATES: dict[str, Callable[[], qutip.Qobj]] = {
     "I": lambda: qutip.qeye(2),
@@ -27,9 +27,10 @@ _GATES: dict[str, Callable[[], qutip.Qobj]] = {
 
 def _target(text: str) -> qutip.Qobj:
     names = [name.strip() for name in text.upper().split(",")]
-    if not _GATES.keys() >= set(names) or len(names) > 6:
+    most = _limits.TARGET_GATES.most
+    if not _GATES.keys() >= set(names) or len(names) > most:
         raise argparse.ArgumentTypeError(
-            f"must be one of {', '.join(_GATES)}, or up to six joined by commas; got {text!r}"
+            f"must be one of {', '.join(_GATES)}, or up to {most} joined by commas; got {text!r}"
         )
     return qutip.tensor([_GATES[name]() for name in names])
 

@@ -12,8 +12,6 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-MAX_MODES = 1000
-
 
 class Instruction(NamedTuple):
     """One operation, with its free parameters bound.

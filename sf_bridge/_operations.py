@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sf_bridge import _limits
 from sf_bridge._circuit import Array, Instruction
 from sf_bridge._matrices import nearest_symplectic, passive, phase_of, symplectic_inverse
 from sf_bridge._parameters import complex_array, positive, real, real_array
 
-_MAX_SQUEEZING = 100
 _VACUUM = math.sqrt(0.5) * np.eye(2)
 _BALANCED = math.sqrt(0.5) * np.array([[1, 1j], [1j, 1]])
 
@@ -32,7 +32,9 @@ class _Arguments(NamedTuple):
         return real(name, self.values[name], low, high)
 
     def squeezing(self, name: str) -> float:
-        return self.real(name, -_MAX_SQUEEZING, _MAX_SQUEEZING)
+        r = self.real(name)
+        _limits.SQUEEZING.check(name, abs(r))
+        return r
 
     def phase(self, name: str) -> complex:
         return phase_of(self.real(name))

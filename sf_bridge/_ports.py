@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sf_bridge._circuit import MAX_MODES, Circuit, warn
+from sf_bridge import _limits
+from sf_bridge._circuit import Circuit, warn
 from sf_bridge._operations import PREPARATIONS
 
 
@@ -52,7 +53,7 @@ def input_entries(circuit: Circuit, inputs: object) -> list[Entry]:
         for mode in modes
         for position in gkp_states.get(mode) or [opening_state.get(mode)]
     ]
-    _check_count("inputs", len(entries))
+    _limits.CHANNEL_MODES.check("inputs", len(entries), "Choose some with inputs=")
     return entries
 
 
@@ -81,7 +82,7 @@ def output_modes(circuit: Circuit, outputs: object) -> list[int]:
             "the program has no output, as every mode is measured or deleted; remove the final "
             "measurements of the modes that carry the result"
         )
-    _check_count("outputs", len(modes))
+    _limits.CHANNEL_MODES.check("outputs", len(modes), "Choose some with outputs=")
     return modes
 
 
@@ -107,10 +108,3 @@ def _chosen(name: str, given: Any, available: set[int]) -> list[int]:
             f"got {reprlib.repr(modes)}"
         )
     return [int(mode) for mode in modes]
-
-
-def _check_count(name: str, count: int) -> None:
-    if count > MAX_MODES:
-        raise ValueError(
-            f"a channel has at most {MAX_MODES} {name}; got {count}: choose some with {name}="
-        )

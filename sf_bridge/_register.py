@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sf_bridge._circuit import MAX_MODES, Array
+from sf_bridge import _limits
+from sf_bridge._circuit import Array
 from sf_bridge._feed_forward import Displacement
 from sf_bridge._operations import Action
-
-_MAX_SLOTS = 2 * MAX_MODES
 
 
 class Register:
@@ -82,12 +81,9 @@ class Register:
     def _new_slot(self) -> int:
         if not self._free:
             old = len(self._rows)
-            if old >= 2 * _MAX_SLOTS:
-                raise ValueError(
-                    f"at most {_MAX_SLOTS} modes and pending outcomes can be in use at once; "
-                    "measure or delete ancillas as soon as they are done"
-                )
-            new = min(max(8, 2 * old), 2 * _MAX_SLOTS)
+            advice = "Measure or delete ancillas as soon as they are done"
+            _limits.LIVE_MODES.check("the circuit", old // 2 + 1, advice)
+            new = min(max(8, 2 * old), 2 * int(_limits.LIVE_MODES.most))
             grown = np.zeros((new, self._first_source + 2 * new + 64))
             grown[:old, : self._columns] = self._rows[:, : self._columns]
             self._rows, self._free = grown, list(range(new - 2, old - 2, -2))

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 import qutip_gkp as gkp
+from sf_bridge import _limits
 from sf_bridge._circuit import Array
 from sf_bridge._sdk import sf
 
 _NEGLIGIBLE = 1e-14
-_MAX_MODES = 200
 # The name of a gate, its parameters and its modes.
 _Gate = tuple[str, tuple[float, ...], tuple[int, ...]]
 
@@ -33,11 +33,7 @@ def to_program(code_or_unitary: Any) -> Any:
     """
     matrix, shift = _affine_map(code_or_unitary)
     count = len(matrix) // 2
-    if count > _MAX_MODES:
-        raise ValueError(
-            f"code_or_unitary can have at most {_MAX_MODES} modes; got {count}, which would take "
-            f"about {2 * count**2:,} gates"
-        )
+    _limits.SYNTHESIS_MODES.check("code_or_unitary", count, f"It needs some {2 * count**2:,} gates")
     # A CNOT is one gate only if its control comes first, so both orders of the modes are tried.
     orders = (list(range(count)), list(reversed(range(count))))
     gates = min((_gates(matrix, order) for order in orders), key=len)

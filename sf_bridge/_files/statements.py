@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sf_bridge import _limits
 from sf_bridge._circuit import Circuit, Instruction, blame, describe, warn
 from sf_bridge._parameters import Bindings, complex_array, positive, real
 from sf_bridge._programs import (
@@ -20,8 +21,6 @@ from sf_bridge._programs import (
 )
 from sf_bridge._sdk import sf
 
-_MAX_OPERATIONS = 200_000
-_MAX_MODE_NUMBER = 100_000
 _SHORTHANDS: dict[str, tuple[str, list[float]]] = {
     "Vac": ("Vacuum", []),
     "Fourier": ("Fouriergate", []),
@@ -72,10 +71,7 @@ class Settings:
 
 
 def check_length(count: int) -> None:
-    if count > _MAX_OPERATIONS:
-        raise ValueError(
-            f"a file can expand to at most {_MAX_OPERATIONS:,} operations; got {count:,} or more"
-        )
+    _limits.FILE_OPERATIONS.check("the file", count)
 
 
 def unique(pairs: Sequence[tuple[Any, Any]]) -> dict[Any, Any]:
@@ -98,11 +94,9 @@ def circuit_of(statements: Sequence[Statement], bindings: Bindings, hbar: float)
         modes = statement.modes
         place = describe(statement.name, modes, statement.position)
         with blame(place):
-            in_range = all(type(mode) is int and 0 <= mode < _MAX_MODE_NUMBER for mode in modes)
-            if not in_range or len(set(modes)) < len(modes):
-                raise ValueError(
-                    f"modes must be distinct integers from 0 to {_MAX_MODE_NUMBER - 1}"
-                )
+            if any(type(x) is not int or x < 0 for x in modes) or len(set(modes)) < len(modes):
+                raise ValueError("modes must be distinct integers from 0 up")
+            _limits.MODE_NUMBER.check("a mode", max(modes), "Number the modes from 0")
             if deleted.intersection(modes):
                 raise ValueError("a deleted mode cannot be used again; prepare it anew, not Del")
             parts = _instructions(statement, place, reader)

@@ -4,7 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-_MAX_BYTES = 20_000_000
+from sf_bridge import _limits
+
 # The mark of UTF-32 starts with that of UTF-16, so it comes first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,14 +23,14 @@ def read_text(path: Path) -> str:
     """
     try:
         with path.open("rb") as file:
-            data = file.read(_MAX_BYTES + 1)
+            data = file.read(int(_limits.FILE_BYTES.most) + 1)
+            size = max(len(data), path.stat().st_size)
     except OSError as error:
         raise type(error)(
             f"cannot read {str(path)[:200]!r}: {error.strerror}; give the path of a Blackbird "
             "(.xbb) or XIR (.xir) file"
         ) from None
-    if len(data) > _MAX_BYTES:
-        raise ValueError(f"{path} is too large for a program file, over {_MAX_BYTES:,} bytes")
+    _limits.FILE_BYTES.check(str(path), size)
     text = data.decode(_encoding(data), errors="replace").rstrip("\x1a\0")
     if "\0" in text:
         raise ValueError(f"{path} is not a text file; give a Blackbird (.xbb) or XIR (.xir) file")

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import lark
 
+from sf_bridge import _limits
 from sf_bridge._circuit import blame, describe, warn
 from sf_bridge._feed_forward import DISPLACING
 from sf_bridge._files.arithmetic import call, combine
@@ -100,8 +101,10 @@ def _wires(node: Any) -> list[int | str]:
     for wire in node.children:
         if wire.data == "range_":
             span = range(*map(int, wire.children))
-            if not 0 < span.stop - span.start <= 10_000:
-                raise ValueError(f"the range {span.start}..{span.stop} must hold 1 to 10,000 wires")
+            name = f"the range {span.start}..{span.stop}"
+            if not span:
+                raise ValueError(f"{name} must hold a wire; its end is not included")
+            _limits.RANGE_WIRES.check(name, span.stop - span.start)
             wires += span
         else:
             wires.append(_text(wire) if wire.data == "name" else int(_text(wire)))
@@ -130,7 +133,8 @@ def _gate(node: Any, path: Path) -> _Gate:
     with blame(f"the gate {_text(node)} at line {_token(node).line} of {path}"):
         if declared is None:
             highest = max((wire for wire in used if isinstance(wire, int)), default=0)
-            wires: list[int | str] = list(range(min(highest, 10_000) + 1))
+            _limits.MODE_NUMBER.check("a wire", highest)
+            wires: list[int | str] = list(range(highest + 1))
         else:
             wires = _wires(declared)
         if undeclared := used.difference(wires):
