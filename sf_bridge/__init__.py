@@ -1,6 +1,7 @@
 """Strawberry Fields programs, files and states as inputs of qutip-gkp.
 
 Importing this package makes ``import strawberryfields`` work on current SciPy.
+"The paper" in its modules is Shaw, Doherty and Grimsmo, arXiv:2210.14919, cited by LaTeX label.
 """
 
 from sf_bridge import _sdk  # noqa: F401  (first, as it names the extra to install)

@@ -1,4 +1,7 @@
-"""The Gaussian channel of a circuit, averaged over its measurement outcomes."""
+"""The Gaussian channel of a circuit, averaged over its measurement outcomes.
+
+(T, N, d) are those of eq:Gaussian_channel in the paper's appendix "Gaussian Channels".
+"""
 
 from collections import defaultdict
 from typing import NamedTuple

@@ -16,8 +16,8 @@ Array = NDArray[Any]
 class Instruction(NamedTuple):
     """One operation, with its free parameters bound.
 
-    ``values`` goes by the argument names of Strawberry Fields. A value that is still a SymPy
-    expression depends on measurement outcomes. ``place`` describes the operation for messages.
+    ``values`` goes by the argument names of Strawberry Fields. A value that is a `Formula`
+    depends on measurement outcomes. ``place`` describes the operation for messages.
     """
 
     name: str
@@ -54,6 +54,8 @@ def blame(place: str) -> Iterator[None]:
         raise ValueError(f"{place}: {error}") from None
     except (OverflowError, FloatingPointError):
         raise ValueError(f"{place}: the numbers overflow; use smaller parameters") from None
+    except RecursionError:
+        raise ValueError(f"{place} is nested too deeply; split its longest expression") from None
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -1,4 +1,9 @@
-"""From an encoding circuit to the code that it prepares."""
+"""From an encoding circuit to the code that it prepares.
+
+The circuit is the U_Σ of fig:encoding_circuit, and the columns of Σ give the stabilizers by eq:SJ,
+in the paper's section "Multi-mode GKP encodings". The α of a rectangular code is that of
+eq:rect_encoding_unitary in its appendix on the repetition code.
+"""
 
 import reprlib
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Displacements, which alone may depend on measurement outcomes, and then only linearly."""
+"""Displacements, which alone may depend on measurement outcomes, and then only linearly.
+
+As ``strawberryfields.ops`` defines them, Dgate(r, φ) is exp(αa† − α*a) with α = r exp(iφ),
+Xgate(x) is exp(−ixp/ħ) and Zgate(p) is exp(ipx/ħ).
+"""
 
 import functools
 import math
@@ -6,10 +10,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import sympy
 
 from sf_bridge._circuit import Array, Instruction
-from sf_bridge._parameters import outcomes_in, real
+from sf_bridge._formulas import Formula, outcomes_in
+from sf_bridge._parameters import real
 
 DISPLACING = {
     "Xgate": ("x",),
@@ -20,19 +24,18 @@ DISPLACING = {
 }
 # Enough to write a linear law in Cartesian or polar form. Steps and roundings are left out:
 # they can agree with a line at every point that is tried.
-_FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    sympy.Add: lambda *terms: sum(terms),
-    sympy.Mul: lambda *factors: math.prod(factors),
-    sympy.Pow: np.power,
-    sympy.re: np.real,
-    sympy.im: np.imag,
-    sympy.conjugate: np.conj,
-    sympy.Abs: np.abs,
-    sympy.arg: np.angle,
-    sympy.atan2: lambda y, x: np.arctan2(np.real(y), np.real(x)),
-    sympy.exp: np.exp,
-    sympy.cos: np.cos,
-    sympy.sin: np.sin,
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "Mul": lambda *factors: math.prod(factors),
+    "Pow": np.power,
+    "re": np.real,
+    "im": np.imag,
+    "conjugate": np.conj,
+    "Abs": np.abs,
+    "arg": np.angle,
+    "atan2": lambda y, x: np.arctan2(np.real(y), np.real(x)),
+    "exp": np.exp,
+    "cos": np.cos,
+    "sin": np.sin,
 }
 _TRIAL_SCALES = np.repeat(10.0 ** np.arange(-4, 9), 4)
 
@@ -60,7 +63,7 @@ def displacement_of(
         return None
     values = [instruction.values[name] for name in names]
     values = [
-        value if isinstance(value, sympy.Basic) else real(name, value)
+        value if isinstance(value, Formula) else real(name, value)
         for name, value in zip(names, values, strict=True)
     ]
     modes = sorted(outcomes_in(values))
@@ -92,18 +95,23 @@ def _nonlinear(what: str) -> ValueError:
     )
 
 
-def _evaluated(value: Any, outcomes: Mapping[str, Array]) -> Any:
-    if not isinstance(value, sympy.Basic) or value.is_number:
+def _evaluated(value: Any, outcomes: Mapping[int, Array]) -> Any:
+    if not isinstance(value, Formula):
         return complex(value)
-    if value.is_Symbol:
-        return outcomes[value.name]
-    if value.func not in _FUNCTIONS:
-        raise _nonlinear(str(value))
-    return _FUNCTIONS[value.func](*(_evaluated(part, outcomes) for part in value.args))
+    total: Any = complex(value.constant)
+    for term, weight in value.terms:
+        if isinstance(term, int):
+            part = outcomes[term]
+        elif term[0] in _FUNCTIONS:
+            part = _FUNCTIONS[term[0]](*(_evaluated(x, outcomes) for x in term[1:]))
+        else:
+            raise _nonlinear(str(value))
+        total = total + weight * part
+    return total
 
 
 def _shifts(
-    instruction: Instruction, values: list[Any], hbar: float, outcomes: Mapping[str, Array]
+    instruction: Instruction, values: list[Any], hbar: float, outcomes: Mapping[int, Array]
 ) -> Any:
     """The displacement as q + ip, for arrays of outcomes."""
     numbers = [_evaluated(value, outcomes) for value in values]
@@ -120,7 +128,7 @@ def _shifts(
 
 
 def _fitted_line(
-    law: Callable[[Mapping[str, Array]], Any], axes: list[tuple[int, complex]], written: str
+    law: Callable[[Mapping[int, Array]], Any], axes: list[tuple[int, complex]], written: str
 ) -> tuple[complex, Array]:
     """The constant and the slopes of a law, checked at generic points over twelve decades.
 
@@ -129,9 +137,9 @@ def _fitted_line(
     count = len(axes)
     trials = np.random.default_rng(0).normal(size=(count, len(_TRIAL_SCALES))) * _TRIAL_SCALES
     points = np.hstack([np.eye(count), -np.eye(count), trials])
-    outcomes: dict[str, Any] = {}
+    outcomes: dict[int, Any] = {}
     for (mode, unit), row in zip(axes, points, strict=True):
-        outcomes[f"q{mode}"] = outcomes.get(f"q{mode}", 0j) + unit * row
+        outcomes[mode] = outcomes.get(mode, 0j) + unit * row
     with np.errstate(all="ignore"):
         forward, backward, tried = np.split(law(outcomes), [count, 2 * count])
         constant, slopes = (forward[0] + backward[0]) / 2, (forward - backward) / 2

@@ -1,4 +1,8 @@
-"""The GKP preparation of Strawberry Fields, in terms of orthonormal codewords."""
+"""The GKP preparation of Strawberry Fields, in terms of orthonormal codewords.
+
+The state is that of ``strawberryfields.ops.GKP``. The change of basis inverts eq:C_Delta of the
+paper's appendix "Orthonormalization procedure", at Δ² = ε.
+"""
 
 import cmath
 import math

@@ -1,4 +1,8 @@
-"""The logical channel of a program, and the logical state that it puts out."""
+"""The logical channel of a program, and the logical state that it puts out.
+
+The channel is eq:logical_noise_map_orth with the codewords of eq:C_Delta, in the paper's appendix
+"Orthonormalization procedure".
+"""
 
 import functools
 import math

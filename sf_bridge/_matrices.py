@@ -1,4 +1,7 @@
-"""Matrices on the quadratures (q₁…qₙ, p₁…pₙ)."""
+"""Matrices on the quadratures (q₁…qₙ, p₁…pₙ).
+
+Symplectic means SᵀΩS = Ω, as at eq:Gaussian_unitary in the paper's section "General GKP Codes".
+"""
 
 import cmath
 from typing import Any

@@ -1,4 +1,9 @@
-"""What each operation of Strawberry Fields does to the quadratures (q₁…qₖ, p₁…pₖ), at ħ = 1."""
+"""What each operation of Strawberry Fields does to the quadratures (q₁…qₖ, p₁…pₖ), at ħ = 1.
+
+Each follows the definition of its namesake in ``strawberryfields.ops`` 0.23, and the averaged
+MSgate that in ``BosonicModes.mb_squeeze_avg``. A gate's matrix is the S of U†ξU = Sξ,
+eq:Gaussian_unitary in the paper's section "General GKP Codes".
+"""
 
 import math
 from collections.abc import Callable

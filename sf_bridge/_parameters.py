@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import sympy
 
+from sf_bridge import _limits
 from sf_bridge._circuit import Array
+from sf_bridge._formulas import size_of
 
 
 def real(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
@@ -52,31 +53,6 @@ def real_array(name: str, value: object, shape: tuple[int, ...]) -> Array:
     return result.real
 
 
-def outcome(mode: int) -> Any:
-    """The symbol of the latest measurement outcome of a mode."""
-    return sympy.Symbol(f"q{mode}")
-
-
-def outcomes_in(value: object) -> set[int]:
-    """The modes whose outcomes a bound value depends on."""
-    if isinstance(value, sympy.Basic):
-        return {int(symbol.name[1:]) for symbol in value.free_symbols}
-    if isinstance(value, list):
-        return set().union(*map(outcomes_in, value))
-    return set()
-
-
-def settled(expression: Any) -> Any:
-    """A Python number for a SymPy expression without symbols; anything else as it is."""
-    if not isinstance(expression, sympy.Basic) or expression.free_symbols:
-        return expression
-    try:
-        number = complex(expression)
-    except TypeError:
-        raise ValueError(f"{expression} is not a number; check its parameters") from None
-    return number if number.imag else number.real
-
-
 class Bindings:
     """The user's ``args``. They are looked up here and never written to a program."""
 
@@ -87,7 +63,7 @@ class Bindings:
                 f"got {reprlib.repr(args)}"
             )
         self._values = {str(getattr(key, "name", key)): x for key, x in (args or {}).items()}
-        self._used: set[str] = set()
+        self._known: set[str] = set()
 
     def __contains__(self, name: str) -> bool:
         return name in self._values
@@ -98,21 +74,25 @@ class Bindings:
                 f"the free parameter {name!r} is unbound; give it a value with "
                 f"args={{{name!r}: ...}}, or with --arg {name}=... on the command line"
             )
-        self._used.add(name)
+        self._known.add(name)
         return numeric(name, self._values[name], shape)
 
-    def check_known(self, declared: Iterable[str] = ()) -> None:
+    def declare(self, names: Iterable[str]) -> None:
+        """Accept these in ``args``, though nothing may ask for their values."""
+        self._known.update(names)
+
+    def check_known(self) -> None:
         """Refuse a name that the program does not have, which is most likely misspelt."""
-        known = self._used.union(declared)
-        if unknown := sorted(self._values.keys() - known):
+        if unknown := sorted(self._values.keys() - self._known):
             raise ValueError(
                 f"args must name free parameters of the program, which has "
-                f"{', '.join(map(repr, sorted(known))) or 'none'}; got {unknown[0]!r}"
+                f"{', '.join(map(repr, sorted(self._known))) or 'none'}; got {unknown[0]!r}"
             )
 
 
 def numeric(name: str, value: object, shape: tuple[int, ...] = ()) -> Any:
     """The value of a free parameter as a Python number, or as an array of ``shape``."""
+    _limits.PARAMETER_ENTRIES.check(f"the parameter {name!r}", size_of(value))
     result = complex_array(f"the parameter {name!r}", value, shape)
     result = result if result.imag.any() else result.real
     return result if shape else result.item()

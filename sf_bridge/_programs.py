@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import sympy
 
+from sf_bridge import _limits
 from sf_bridge._circuit import Circuit, Instruction, blame, describe, warn
+from sf_bridge._formulas import Formula, applied, outcome, size_of
 from sf_bridge._operations import UNITARIES
-from sf_bridge._parameters import Bindings, numeric, outcome, settled
+from sf_bridge._parameters import Bindings, numeric
 from sf_bridge._sdk import sf
 
 # These are defined by their decomposition, as a user's own operations are.
@@ -29,7 +31,8 @@ class ProgramReader:
 
     def circuit(self, program: Any) -> Circuit:
         circuit = self._circuit(program)
-        self._bindings.check_known(program.free_params)
+        self._bindings.declare(program.free_params)
+        self._bindings.check_known()
         if self._stored:
             warn(
                 f"using the stored parameter values {self._stored}. Strawberry Fields shares them "
@@ -83,6 +86,7 @@ class ProgramReader:
 
     def _values(self, kind: type, op: Any) -> dict[str, Any]:
         names = ("theta",) if kind is sf.ops.Fouriergate else signature_of(kind).parameters
+        _limits.PARAMETER_ENTRIES.check("a parameter", max(map(size_of, op.p), default=0))
         values = dict(zip(names, map(self._bound, op.p), strict=False))
         values["select"] = getattr(op, "select", None)
         if "tol" in names:
@@ -97,14 +101,26 @@ class ProgramReader:
         if isinstance(value, sympy.Symbol):
             return self._symbol(value)
         if isinstance(value, sympy.Basic):
-            return settled(
-                value.xreplace({x: sympy.S(self._symbol(x)) for x in value.free_symbols})
-            )
+            return self._expression(value)
         if isinstance(value, np.ndarray) and value.dtype == object:
             return self._bound(value.tolist())
         if isinstance(value, list | tuple):
             return [self._bound(entry) for entry in value]
         return value
+
+    def _expression(self, value: Any) -> Any:
+        """Each step is rounded to a double: SymPy's own numbers grow without bound."""
+        is_step = value.is_Add or value.is_Mul or value.is_Pow or value.is_Function
+        if is_step and all(isinstance(x, sympy.Expr) for x in value.args):
+            parts = [self._bound(x) for x in value.args]
+            if any(isinstance(x, Formula) for x in parts):
+                return applied(value.func.__name__, *parts)
+            return _number(value.func(*map(sympy.S, parts)))
+        # An atom, or a form such as Piecewise whose parts are not all numbers.
+        given = {x: self._symbol(x) for x in value.free_symbols}
+        if formulas := [x for x in given.values() if isinstance(x, Formula)]:
+            return applied(value.func.__name__, *formulas)
+        return _number(value.xreplace({x: sympy.S(number) for x, number in given.items()}))
 
     def _symbol(self, symbol: Any) -> Any:
         if isinstance(symbol, sf.parameters.MeasuredParameter):
@@ -116,6 +132,14 @@ class ProgramReader:
             if getattr(symbol, "default", None) is not None:
                 return numeric(symbol.name, symbol.default)
         return self._bindings.value(symbol.name)
+
+
+def _number(expression: Any) -> complex:
+    try:
+        number = complex(expression)
+    except TypeError:
+        raise ValueError(f"{expression} is not a number; check its parameters") from None
+    return number if number.imag else number.real
 
 
 def inverted(instructions: Sequence[Instruction]) -> list[Instruction]:

@@ -1,4 +1,7 @@
-"""Quadratures and outcomes in the Heisenberg picture, as linear forms in the inputs and noise."""
+"""Quadratures and outcomes in the Heisenberg picture, as linear forms in the inputs and noise.
+
+Their moments are the (T, N, d) of eq:Gaussian_channel in the paper's appendix "Gaussian Channels".
+"""
 
 from collections.abc import Sequence
 

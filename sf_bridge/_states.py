@@ -1,4 +1,7 @@
-"""Decoding the states that the engines of Strawberry Fields return."""
+"""Decoding the states that the engines of Strawberry Fields return.
+
+The result is tr_S ρ, eq:partial_trace in the paper's section "The Partial Trace".
+"""
 
 import math
 import re

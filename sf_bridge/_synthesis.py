@@ -1,4 +1,9 @@
-"""From a code or a Gaussian unitary to a circuit of elementary gates."""
+"""From a code or a Gaussian unitary to a circuit of elementary gates.
+
+The circuit is the U_S of eq:Gaussian_unitary in the paper's section "General GKP Codes", in gates
+as ``strawberryfields.ops`` defines them. The factorisation of S, stated at `_gates`, is not in the
+paper.
+"""
 
 import cmath
 import itertools

@@ -184,6 +184,102 @@ def test_an_xir_definition_uses_its_own_outcomes(write):
     np.testing.assert_allclose(channel.T[0], [1, 1, 1, 0, 0, 0])
 
 
+FIRST = "gate first(x)[a, b]: Sgate(x) | [a]; end;"
+
+
+@pytest.mark.parametrize(
+    ("text", "modes"),
+    [
+        (FIRST + "first(0.3) | [0, 1];", 2),
+        (FIRST + "inv first(-0.3) | [0, 3];", 4),
+        (FIRST + "gate outer[a, b, c]: first(0.3) | [a, b]; end; outer | [0..3];", 3),
+        ("use library;", 3),
+        ("gate unused: Sgate(1) | [5]; end; Sgate(0.3) | [0];", 1),
+        ("out samples(shots) [0..3]; Sgate(0.3) | [0];", 3),
+        ("obs parity: 1, Z[0] @ Z[3]; end; Sgate(0.3) | [0];", 4),
+        ("gate BSgate [0, 1]; obs ZZ [0, 1]; out samples [...]; Sgate(0.3) | [0];", 1),
+        ("obs parity [0, 1]: 1, Z[0] @ Z[1]; end; Sgate(0.3) | [0];", 1),
+    ],
+)
+def test_a_wire_that_an_xir_script_names_is_a_mode(text, modes, write):
+    write("library.xir", FIRST + "first(0.3) | [0, 2];")
+    assert_reads_as(write("a.xir", text), modes, (ops.Sgate(0.3), 0))
+
+
+def test_an_idle_wire_can_be_new_or_deleted(write):
+    text = FIRST + "first(0.1) | [0, 1]; New | [1]; Del | [1]; first(0.2) | [0, 1];"
+    assert_reads_as(write("a.xir", text), 1, (ops.Sgate(0.3), 0))
+
+
+def test_a_loop_that_never_runs_names_its_modes(write):
+    body = "int i = 7\nSgate(0.3) | 0\nfor int i in 0:0\n\tBSgate({angle}) | [i, 2]\n"
+    assert_reads_as(write("a.xbb", HEADER + body), 3, (ops.Sgate(0.3), 0), args={"angle": 1})
+    write("idle.xbb", "name  Idle\nversion 1.0\n" + body)
+    caller = write("b.xbb", HEADER + 'include "idle.xbb"\nIdle(angle=1) | [0, 4]')
+    assert_reads_as(caller, 5, (ops.Sgate(0.3), 0))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "unused", "use", "message"),
+    [
+        ("xir", "constants: label: run_a; end;", "Rgate(label) | [0];", "line 1 .*'run_a' is unb"),
+        ("xir", "constants: a: 1 / 0; b: [a]; end;", "Rgate(b) | [0];", "no finite value"),
+        ("xir", "constants: a: f(1); end;", "options: hbar: a; end;", "function f is unknown"),
+        ("xir", "gate C: ctrl [1] Xgate(1) | [0]; end;", "C | [0];", "ctrl has no meaning"),
+        (
+            "xir",
+            "gate G(x, y): Rgate(x) | [0]; end; G(0, run_a) | [0];",
+            "G(run_a, 0) | [0];",
+            "Rgate .* from line 2.*'run_a' is unbound",
+        ),
+        ("xbb", "float a = {x}", "Rgate(a) | 0", "line 4 .*line 3 .*'x' is unbound"),
+        ("xbb", "str label = run_a", "Rgate(label) | 0", "run_a is not defined"),
+        ("xbb", "float a = 1 / 0\nfloat b = 2 * a", "Rgate(b) | 0", "line 3 .*no finite value"),
+        ("xbb", "float array A =\n\t{x}, 1", "Rgate(A[0]) | 0", "'x' is unbound"),
+        ("xbb", "float array S[2, 2] =\n\t{S}", "GaussianTransform(S) | 0", "'S' is unbound"),
+        ("xbb", "target gaussian (shots={n})", "Rgate({n}) | 0", "'n' is unbound"),
+        ("xbb", 'include "sub.xbb"\nSub(x=0, y={a}) | 0', "Sub(x={a}) | 0", "'a' is unbound"),
+    ],
+)
+def test_a_value_is_needed_only_where_it_is_used(suffix, unused, use, message, write):
+    write("sub.xbb", "name Sub\nversion 1.0\nfloat spare = {y}\nRgate({x}) | 0")
+    header, gate = (HEADER, "Sgate(0.3) | 0") if suffix == "xbb" else ("", "Sgate(0.3) | [0];")
+    assert_reads_as(write(f"a.{suffix}", f"{header}{unused}\n{gate}"), 1, (ops.Sgate(0.3), 0))
+    with pytest.raises(ValueError, match=message):
+        sf_bridge.to_channel(write(f"a.{suffix}", f"{header}{unused}\n{use}\n{gate}"))
+
+
+def test_args_may_name_what_only_an_unused_value_needs(write):
+    path = write("a.xir", "constants: r: 0.3; spare: x + y * r; end; Sgate(r) | [0];")
+    for args in ({"y": 1}, {"x": 1, "y": 1}):
+        assert_reads_as(path, 1, (ops.Sgate(0.3), 0), args=args)
+    with pytest.raises(ValueError, match="has 'x', 'y'; got 'r'"):
+        sf_bridge.to_channel(path, args={"r": 1})
+
+
+def test_linear_terms_are_collected(write):
+    """Written out, the last of these Fibonacci sums would have 10⁸ terms."""
+    sums = "".join(f"float x{n + 2} = x{n + 1} + x{n}\n" for n in range(39))
+    text = f"MeasureX | 0\nfloat x0 = 0 * q0\nfloat x1 = q0\n{sums}Xgate(x40 / 102334155) | 1\n"
+    text += "Rgate(0 * q0**2 + q0 - q0**1) | 1"
+    channel = sf_bridge.to_channel(write("a.xbb", HEADER + text))
+    np.testing.assert_allclose(channel.T, [[1, 1, 0, 0], [0, 0, 0, 1]], 0, 1e-14)
+
+
+def test_an_array_of_outcomes_keeps_its_modes_in_a_subroutine(write):
+    write("sub.xbb", "name Sub\nversion 1.0\nfloat array B[1, 2] =\n\t{B}\nXgate(B[0]) | 0")
+    text = (
+        'include "sub.xbb"\nMeasureX | 1\nMeasureX | 0\nfloat array A =\n\tq0, 1\nSub(B=2 * A) | 1'
+    )
+    channel = sf_bridge.to_channel(write("a.xbb", HEADER + text), outputs=[1])
+    np.testing.assert_allclose(channel.T[0], [2, 0, 0, 0], 0, 1e-14)
+
+
+def test_an_array_of_integers_does_not_wrap_around(write):
+    text = "int array A =\n\t2, 64\nfloat array B =\n\tA**64\nRgate(B[0] / 2**64) | 0"
+    assert_reads_as(write("a.xbb", HEADER + text), 1, (ops.Rgate(1), 0))
+
+
 def test_hbar_of_a_file(write):
     body = "float array V =\n\t2, 0\n\t0, 3\nGaussian(V, r=[1, 2]) | 1\nXgate(1) | 0\n"
     channel = sf_bridge.to_channel(write("a.xbb", HEADER + body), hbar=4)

@@ -265,6 +265,21 @@ def test_free_parameters_are_read_and_never_written():
     assert_same_channel(to_channel(program, args={"angle": 0.3}), expected)
 
 
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        (lambda a: sympy.sqrt(-a) ** 2 + sympy.pi, math.pi - 0.5),
+        (lambda a: sympy.atan2(a, -1) * sympy.erf(a), math.atan2(0.5, -1) * math.erf(0.5)),
+        (lambda a: sympy.Piecewise((1 / (a - 0.5), a > 1), (3 * a, True)), 1.5),
+        (lambda a: sympy.Max(a, 0.2) + 1 / sympy.cosh(4000 * a), 0.5),
+    ],
+)
+def test_functions_of_a_free_parameter(expression, expected):
+    program = sf.Program(1)
+    program.append(ops.Rgate(expression(program.params("a"))), [0])
+    assert_same_channel(to_channel(program, args={"a": 0.5}), gkp.Rotation(expected))
+
+
 def test_a_value_left_by_another_program_is_announced():
     first, second = sf.Program(1), sf.Program(1)
     for program in (first, second):

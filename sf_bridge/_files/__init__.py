@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sf_bridge._circuit import Circuit
 from sf_bridge._files.blackbird_script import blackbird_statements
-from sf_bridge._files.statements import Settings, circuit_of
+from sf_bridge._files.statements import IDLE, Settings, circuit_of
 from sf_bridge._files.text import read_text
 from sf_bridge._files.xir_script import xir_statements
 from sf_bridge._parameters import Bindings
@@ -28,7 +28,7 @@ def read_file(path: Path, bindings: Bindings, hbar: float | None) -> Circuit:
         statements = reader(path, text, bindings, settings)
     except RecursionError:
         raise ValueError(f"{path} is nested too deeply; split its longest expression") from None
-    if not statements:
+    if all(statement.name == IDLE for statement in statements):
         raise ValueError(f"{path} has no operation; add one, as in 'LossChannel(0.99) | [0]'")
     bindings.check_known()
     return circuit_of(statements, bindings, settings.hbar)

@@ -1,18 +1,29 @@
-"""The expressions of both languages. They are numbers, or SymPy where an outcome enters."""
+"""The expressions of both languages. They are numbers, or formulas where an outcome enters."""
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import sympy
+
+from sf_bridge._files.budget import Budget
+from sf_bridge._formulas import Formula, applied
 
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
     "/": operator.truediv,
-    "**": operator.pow,
+    # Exact powers of integers can be too large to compute.
+    "**": lambda a, b: (a * 1.0 if isinstance(b, int) and abs(b) > 62 else a) ** b,
+}
+_ON_FORMULAS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": functools.partial(applied, "Add"),
+    "-": lambda a, b: applied("Add", a, applied("Mul", -1, b) if isinstance(b, Formula) else -b),
+    "*": functools.partial(applied, "Mul"),
+    "/": lambda a, b: applied("Mul", a, applied("Pow", b, -1) if isinstance(b, Formula) else 1 / b),
+    "**": functools.partial(applied, "Pow"),
 }
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _NUMPY_NAMES = {
@@ -24,31 +35,47 @@ FUNCTIONS = frozenset(_NUMPY_NAMES)
 _SYMPY_NAMES = {numpy_name: name for name, numpy_name in _NUMPY_NAMES.items()}
 
 
-def combine(symbol: str, left: Any, right: Any) -> Any:
-    # Exact powers of integers can be too large to compute.
-    if symbol == "**" and isinstance(left, int) and isinstance(right, int) and abs(right) > 62:
-        left = float(left)
-    return _computed(f"the operator {symbol}", _OPERATORS[symbol], left, right)
+def combine(budget: Budget, symbol: str, left: Any, right: Any) -> Any:
+    _admit(budget, f"the operator {symbol}", left, right)
+    kinds = {x.dtype.kind for x in (left, right) if isinstance(x, np.ndarray)}
+    has_formula = isinstance(left, Formula) or isinstance(right, Formula)
+    function = (_ON_FORMULAS if has_formula else _OPERATORS)[symbol]
+    if kinds:
+        # A row and a column make a matrix.
+        budget.spend(np.broadcast(left, right).size)
+        if has_formula or "O" in kinds:
+            function = np.frompyfunc(functools.partial(combine, budget, symbol), 2, 1)
+    return _computed(f"the operator {symbol}", function, left, right)
 
 
-def call(function: str, argument: Any) -> Any:
+def call(budget: Budget, function: str, argument: Any) -> Any:
     name = _SYMPY_NAMES.get(function, function)
     if name not in _NUMPY_NAMES:
         raise ValueError(f"the function {function} is unknown; use {', '.join(_NUMPY_NAMES)}")
-    if isinstance(argument, sympy.Basic):
-        return getattr(sympy, name)(argument)
+    _admit(budget, function, argument)
+    if isinstance(argument, Formula):
+        return applied("Pow", argument, 0.5) if name == "sqrt" else applied(name, argument)
     return _computed(function, getattr(np, _NUMPY_NAMES[name]), argument)
+
+
+def _admit(budget: Budget, name: str, *operands: Any) -> None:
+    if any(isinstance(operand, str | list) for operand in operands):
+        raise ValueError(f"{name} has no finite value for a list or a text; give it numbers")
+    budget.handle(*operands)
+
+
+def _bounded(value: Any) -> Any:
+    """Integers as floats, where they could grow without end or, in an array, wrap around."""
+    if isinstance(value, np.ndarray):
+        return value.astype(float) if value.dtype.kind in "iu" else value
+    return float(value) if isinstance(value, int) and abs(value) > 2**62 else value
 
 
 def _computed(name: str, function: Callable[..., Any], *operands: Any) -> Any:
     try:
-        if any(isinstance(operand, str | list) for operand in operands):
-            raise TypeError
         with np.errstate(all="raise", under="ignore"):
-            result = function(*operands)
+            result = _bounded(function(*map(_bounded, operands)))
     except (ArithmeticError, TypeError):
-        written = " and ".join(repr(operand)[:40] for operand in operands)
-        raise ValueError(f"{name} has no finite value for {written}") from None
-    if isinstance(result, int) and abs(result) > 2**62:
-        return float(result)
+        written = ("an array" if isinstance(x, np.ndarray) else repr(x)[:40] for x in operands)
+        raise ValueError(f"{name} has no finite value for {' and '.join(written)}") from None
     return result.item() if isinstance(result, np.generic) else result

@@ -14,7 +14,7 @@ from sf_bridge._files.arithmetic import FUNCTIONS
 _CODE = re.compile(r'(?:[^"#]|"[^"]*"|")*')
 # sf.save writes these, and the grammar does not take them back.
 _SAVED_FORMS = (
-    (re.compile(r'"([^",]*\{\w+\}[^",]*)"'), r"\1"),
+    (re.compile(r'"(?=[^",]*\{\w+\})([^",]*)"'), r"\1"),
     (re.compile(r"\{(\{\w+\})\}"), r"\1"),
     (re.compile(r"\bnp\.(?:float|int)\d+(?=\()"), ""),
     (re.compile(r"^_Delete\b"), "Del"),
@@ -27,11 +27,16 @@ _SAVED_FORMS = (
 
 
 class Script(NamedTuple):
-    """A parse tree, and the line of the file that each of its lines came from."""
+    """A parse tree, the line of the file that each of its lines came from, and its {names}."""
 
     path: Path
     tree: Any
     line_numbers: list[int]
+    parameters: set[str]
+
+    def blocks(self) -> list[Any]:
+        """The declarations, statements and loops."""
+        return list(self.tree.program().getTypedRuleContexts(antlr4.ParserRuleContext))
 
     def position(self, node: Any) -> str:
         return f"line {self.line_numbers[node.start.line - 1]} of {self.path}"
@@ -72,7 +77,10 @@ def parse(path: Path, text: str) -> Script:
     parser.addErrorListener(_Errors(path, lines))
     # Every choice in this grammar can be made without context, which is several times faster.
     parser._interp.predictionMode = antlr4.PredictionMode.SLL
-    return Script(path, parser.start(), list(lines))
+    parameters = {
+        name.text for brace, name in itertools.pairwise(stream.tokens) if brace.text == "{"
+    }
+    return Script(path, parser.start(), list(lines), parameters)
 
 
 def _evened_lines(path: Path, text: str) -> dict[int, str]:
@@ -86,7 +94,7 @@ def _evened_lines(path: Path, text: str) -> dict[int, str]:
         indent, code = len(code) - len(code.lstrip()), code.lstrip()
         if not lines:
             # sf.save writes the name of a program as it is, spaces and all.
-            code = re.sub(r"^name +(?![A-Za-z]\w*$).*", "name unnamed", code, flags=re.ASCII)
+            code = re.sub(r"^name ++(?![A-Za-z]\w*$).*", "name unnamed", code, flags=re.ASCII)
         if opener and indent > opener_indent:
             body_indent = indent if body_indent is None else body_indent
             if opener == "for" and indent != body_indent:

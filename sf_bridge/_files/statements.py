@@ -10,6 +10,8 @@ import numpy as np
 
 from sf_bridge import _limits
 from sf_bridge._circuit import Circuit, Instruction, blame, describe, warn
+from sf_bridge._files.budget import Budget
+from sf_bridge._files.deferred import is_missing, required
 from sf_bridge._parameters import Bindings, complex_array, positive, real
 from sf_bridge._programs import (
     EMBEDDINGS,
@@ -21,6 +23,8 @@ from sf_bridge._programs import (
 )
 from sf_bridge._sdk import sf
 
+# The name of a statement that only says that its modes exist.
+IDLE = "no operation"
 _SHORTHANDS: dict[str, tuple[str, list[float]]] = {
     "Vac": ("Vacuum", []),
     "Fourier": ("Fouriergate", []),
@@ -46,10 +50,11 @@ class Statement(NamedTuple):
 
 
 class Settings:
-    """The options of a file and of those it includes."""
+    """What a file shares with those it includes: the options, and the budget of work."""
 
     def __init__(self, hbar: float | None) -> None:
         self._hbar = hbar
+        self.budget = Budget()
 
     @property
     def hbar(self) -> float:
@@ -57,7 +62,7 @@ class Settings:
 
     def set(self, name: str, value: Any, position: str) -> None:
         if name == "hbar":
-            hbar = positive("hbar", value)
+            hbar = positive("hbar", required(value))
             if self._hbar not in (None, hbar):
                 raise ValueError(f"the file sets hbar={hbar:g} against {self._hbar:g}; keep one")
             self._hbar = hbar
@@ -67,15 +72,18 @@ class Settings:
                 "space_unroll() and pass the program"
             )
         elif name not in _RUN_OPTIONS:
-            warn(f"{position}: the option {name}={value} has no effect on the channel")
+            shown = "…" if is_missing(value) else value
+            warn(f"{position}: the option {name}={shown} has no effect on the channel")
 
 
-def check_length(count: int) -> None:
-    _limits.FILE_OPERATIONS.check("the file", count)
+def called_from(inner: str, outer: str) -> str:
+    """The position of a line of a definition. The middle of a long chain of calls is left out."""
+    chain = f"{inner}, called from {outer}"
+    return chain if len(chain) < 1000 else f"{chain[:400]} … {chain[-400:]}"
 
 
-def unique(pairs: Sequence[tuple[Any, Any]]) -> dict[Any, Any]:
-    result = {}
+def unique(pairs: Sequence[tuple[Any, Any]], into: dict[Any, Any] | None = None) -> dict[Any, Any]:
+    result = {} if into is None else into
     for name, value in pairs:
         if name in result:
             raise ValueError(f"{name} is given twice; keep one")
@@ -97,6 +105,8 @@ def circuit_of(statements: Sequence[Statement], bindings: Bindings, hbar: float)
             if any(type(x) is not int or x < 0 for x in modes) or len(set(modes)) < len(modes):
                 raise ValueError("modes must be distinct integers from 0 up")
             _limits.MODE_NUMBER.check("a mode", max(modes), "Number the modes from 0")
+            if statement.name == IDLE:
+                continue
             if deleted.intersection(modes):
                 raise ValueError("a deleted mode cannot be used again; prepare it anew, not Del")
             parts = _instructions(statement, place, reader)
@@ -108,7 +118,8 @@ def circuit_of(statements: Sequence[Statement], bindings: Bindings, hbar: float)
             elif parts and parts[0].name == "Del":
                 deleted.update(modes)
         seen.update(modes)
-    return Circuit(instructions, sorted(set(range(max(seen) + 1)) - created), hbar)
+    highest = max(max(statement.modes) for statement in statements)
+    return Circuit(instructions, sorted(set(range(highest + 1)) - created), hbar)
 
 
 def _instructions(statement: Statement, place: str, reader: ProgramReader) -> list[Instruction]:

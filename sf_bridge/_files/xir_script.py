@@ -1,22 +1,31 @@
 """Evaluates an XIR file: constants, gate definitions, ``inv`` and included files."""
 
-import functools
-import importlib.resources
 import itertools
 import math
 import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import lark
-
-from sf_bridge import _limits
 from sf_bridge._circuit import blame, describe, warn
 from sf_bridge._feed_forward import DISPLACING
 from sf_bridge._files.arithmetic import call, combine
-from sf_bridge._files.statements import Settings, Statement, check_length, unique
+from sf_bridge._files.budget import Extent
+from sf_bridge._files.deferred import deferred, is_missing, required
+from sf_bridge._files.statements import IDLE, Settings, Statement, called_from, unique
 from sf_bridge._files.text import read_text
-from sf_bridge._parameters import Bindings, outcome, outcomes_in
+from sf_bridge._files.xir_syntax import (
+    Gate,
+    Line,
+    gate_of,
+    line_of,
+    observed_wires,
+    parse,
+    position_of,
+    text_of,
+    wires_of,
+)
+from sf_bridge._formulas import outcome, outcomes_in
+from sf_bridge._parameters import Bindings
 
 _OPERATORS = {"add": "+", "sub": "-", "prod": "*", "div": "/"}
 _LITERALS = {"pi": math.pi, "PI": math.pi, "True": True, "False": False, "None": None}
@@ -25,28 +34,12 @@ _WORDS = re.compile(r"real|complex|square|(rectangular|triangular|sun)(_[a-z_]+)
 _TEXT_ARGUMENTS = ("GKP", "Catstate", "Interferometer")
 
 
-class _Line(NamedTuple):
-    """An application statement before its arguments are evaluated."""
-
-    name: str
-    arguments: Any
-    wires: list[int | str]
-    inverse: bool
-    position: str
-
-
-class _Gate(NamedTuple):
-    parameters: list[str]
-    wires: list[int | str]
-    body: list[_Line]
-
-
 def xir_statements(
     path: Path, text: str, bindings: Bindings, settings: Settings
 ) -> list[Statement]:
     script = _Script(bindings, settings)
     script.load(path, text)
-    statements = script.statements()
+    statements = script.statements(path)
     _check_feed_forward(statements)
     return statements
 
@@ -66,131 +59,64 @@ def _check_feed_forward(statements: list[Statement]) -> None:
             return
 
 
-@functools.cache
-def _parser() -> lark.Lark:
-    grammar = importlib.resources.files("xir").joinpath("xir.lark").read_text(encoding="utf-8")
-    return lark.Lark(grammar, start="program", parser="lalr", maybe_placeholders=True)
-
-
-def _parsed(path: Path, text: str) -> Any:
-    # sf.save writes a program's name as it is, and the angle of a measurement in braces.
-    evened = re.sub(r"\b_name_:[^;:|\n]*;", "_name_: unnamed;", text)
-    evened = re.sub(r"\{([A-Za-z_]\w*)\}", r"(\1)", evened)
-    try:
-        return _parser().parse(evened + "\n")
-    except lark.exceptions.UnexpectedInput as error:
-        lines = text.rstrip().split("\n")
-        number = error.line if 0 < error.line <= len(lines) else len(lines)
-        raise ValueError(
-            f"line {number} of {path} is not valid XIR: {lines[number - 1].strip()[:100]!r}; "
-            "an operation is written as in 'BSgate(0.5, 0) | [0, 1];', with the semicolon"
-        ) from None
-
-
-def _text(node: Any) -> str:
-    """The first token under a node, which for a name is all of it."""
-    return str(_token(node))
-
-
-def _token(node: Any) -> Any:
-    return node if isinstance(node, str) else _token(node.children[0])
-
-
-def _wires(node: Any) -> list[int | str]:
-    wires: list[int | str] = []
-    for wire in node.children:
-        if wire.data == "range_":
-            span = range(*map(int, wire.children))
-            name = f"the range {span.start}..{span.stop}"
-            if not span:
-                raise ValueError(f"{name} must hold a wire; its end is not included")
-            _limits.RANGE_WIRES.check(name, span.stop - span.start)
-            wires += span
-        else:
-            wires.append(_text(wire) if wire.data == "name" else int(_text(wire)))
-    return wires
-
-
-def _line(node: Any, path: Path) -> _Line:
-    position = f"line {_token(node).line} of {path}"
-    parts = {x.data: x for x in node.children if not isinstance(x, str)}
-    name, modifiers = _text(parts["name"]), [x for x in node.children if isinstance(x, str)]
-    with blame(f"{name} at {position}"):
-        wires = _wires(node.children[-1])
-    if "ctrl" in modifiers:
-        raise ValueError(
-            f"{describe(name, wires, position)}: ctrl has no meaning for oscillators; "
-            "use CXgate or CZgate"
-        )
-    arguments = parts.get("params_list") or parts.get("params_dict")
-    return _Line(name, arguments, wires, len(modifiers) % 2 == 1, position)
-
-
-def _gate(node: Any, path: Path) -> _Gate:
-    _, parameters, declared, *statements = node.children
-    body = [_line(statement, path) for statement in statements]
-    used = {wire for line in body for wire in line.wires}
-    with blame(f"the gate {_text(node)} at line {_token(node).line} of {path}"):
-        if declared is None:
-            highest = max((wire for wire in used if isinstance(wire, int)), default=0)
-            _limits.MODE_NUMBER.check("a wire", highest)
-            wires: list[int | str] = list(range(highest + 1))
-        else:
-            wires = _wires(declared)
-        if undeclared := used.difference(wires):
-            raise ValueError(f"it must declare its wire {undeclared.pop()}, as in 'gate g [a, b]:'")
-        names = parameters.children if parameters else []
-        if any(getattr(name, "data", None) != "var" for name in names):
-            raise ValueError("its parameters must be plain names")
-        unique([(wire, None) for wire in wires])
-        return _Gate(list(unique([(_text(name), None) for name in names])), wires, body)
-
-
 class _Script:
-    """The contents of a file and of those it includes. Declarations say nothing and are skipped."""
+    """The contents of a file and of those it includes."""
 
     def __init__(self, bindings: Bindings, settings: Settings) -> None:
-        self._bindings, self._settings = bindings, settings
+        self._bindings, self._settings, self._budget = bindings, settings, settings.budget
         self._files: set[Path] = set()
         self._constants: dict[str, Any] = {}
-        self._gates: dict[str, _Gate] = {}
-        self._lines: list[_Line] = []
-        self._lengths: dict[str, int | None] = {}
+        self._gates: dict[str, Gate] = {}
+        self._lines: list[Line] = []
+        self._named_wires: list[Statement] = []
 
     def load(self, path: Path, text: str) -> None:
         self._files.add(path.resolve())
-        *includes, circuit = _parsed(path, text).children
+        self._budget.allow(text)
+        *includes, circuit = parse(path, text).children
         for include in includes:
             self._include(include, path)
         for node in circuit.children:
+            position = position_of(node, path)
             if node.data == "application_stmt":
-                self._lines.append(_line(node, path))
+                self._lines.append(line_of(node, path, self._budget))
             elif node.data == "gate_def":
-                gate = _gate(node, path)
-                with blame(f"line {_token(node).line} of {path}"):
-                    self._gates = unique([*self._gates.items(), (_text(node), gate)])
+                gate = gate_of(node, path, self._budget)
+                with blame(position):
+                    unique([(text_of(node), gate)], self._gates)
             elif node.data in ("constants", "script_options"):
                 for entry in node.children:
                     self._entry(entry, path, is_constant=node.data == "constants")
+            for wires in observed_wires(node):
+                with blame(position):
+                    self._name_wires(wires_of(wires, self._budget), position)
 
-    def statements(self) -> list[Statement]:
-        check_length(sum(map(self._length, self._lines)))
+    def statements(self, path: Path) -> list[Statement]:
+        extent = self._budget.measure("", str(path), map(self._extent, self._lines))
+        self._budget.spend(extent.tokens)
         for line in self._lines:
             if any(isinstance(wire, str) for wire in line.wires):
                 raise ValueError(
                     f"{describe(line.name, line.wires, line.position)}: wire labels do not say "
                     "in which order the modes come; outside a gate definition, use numbers"
                 )
-        return [statement for line in self._lines for statement in self._expanded(line, {})]
+            if line.name in self._gates:
+                self._name_wires(line.wires, line.position)
+        return [x for line in self._lines for x in self._expanded(line, {})] + self._named_wires
+
+    def _name_wires(self, wires: list[int | str], position: str) -> None:
+        """A numbered wire is a mode, even if no operation acts on it."""
+        if numbers := [wire for wire in wires if isinstance(wire, int)]:
+            self._named_wires.append(Statement(IDLE, [], {}, (max(numbers),), position))
 
     def _include(self, node: Any, path: Path) -> None:
-        name = next(_text(part) for part in node.children if not isinstance(part, str))
+        name = next(text_of(part) for part in node.children if not isinstance(part, str))
         for candidate in (path.parent / name, path.parent / f"{name}.xir"):
             if candidate.is_file():
                 if candidate.resolve() not in self._files:
                     self.load(candidate, read_text(candidate))
                 return
-        position = f"line {_token(node).line} of {path}"
+        position = position_of(node, path)
         if name.lower().endswith(".xir"):
             raise FileNotFoundError(f"{position}: there is no file {path.parent / name} to include")
         warn(
@@ -198,35 +124,33 @@ class _Script:
         )
 
     def _entry(self, node: Any, path: Path, *, is_constant: bool) -> None:
-        name, value = _text(node), node.children[1]
-        position = f"line {_token(node).line} of {path}"
+        name, value = text_of(node), node.children[1]
+        position = position_of(node, path)
         with blame(position):
             if is_constant:
-                self._constants = unique([*self._constants.items(), (name, self._value(value, {}))])
+                unique([(name, self._optional(position, value, {}))], self._constants)
             elif name == "hbar":
-                self._settings.set(name, self._value(value, {}), position)
+                self._budget.handle(hbar := self._value(value, {}))
+                self._settings.set(name, hbar, position)
             else:
                 is_word = getattr(value, "data", None) in ("var", "int_", "float_", "bool_")
-                self._settings.set(name, _text(value) if is_word else "…", position)
+                self._settings.set(name, text_of(value) if is_word else "…", position)
 
-    def _length(self, line: _Line) -> int:
-        """The number of operations that a line expands to."""
-        if line.name not in self._gates:
-            return 1
-        if line.name not in self._lengths:
-            self._lengths[line.name] = None
-            self._lengths[line.name] = sum(map(self._length, self._gates[line.name].body))
-        if (length := self._lengths[line.name]) is None:
-            raise ValueError(
-                f"{line.name} at {line.position} is defined by itself; rename the gate"
-            )
-        return length
+    def _extent(self, line: Line) -> Extent:
+        if (gate := self._gates.get(line.name)) is None:
+            return Extent(1, line.tokens)
+        place = f"{line.name} at {line.position}"
+        body = self._budget.measure(line.name, place, map(self._extent, gate.body))
+        return Extent(body.operations, body.tokens + line.tokens)
 
-    def _expanded(self, line: _Line, local: dict[str, Any]) -> list[Statement]:
+    def _expanded(self, line: Line, local: dict[str, Any]) -> list[Statement]:
         gate = self._gates.get(line.name)
         with blame(describe(line.name, line.wires, line.position)):
+            if line.is_controlled:
+                raise ValueError("ctrl has no meaning for oscillators; use CXgate or CZgate")
             positional, keywords = self._arguments(line, local)
             if gate is None:
+                self._budget.handle(*positional, *keywords.values())
                 modes = tuple(map(int, line.wires))
                 return [
                     Statement(line.name, positional, keywords, modes, line.position, line.inverse)
@@ -244,16 +168,18 @@ class _Script:
             placed = inner._replace(
                 wires=[wires[wire] for wire in inner.wires],
                 inverse=inner.inverse != line.inverse,
-                position=f"{inner.position}, called from {line.position}",
+                position=called_from(inner.position, line.position),
             )
             statements += self._expanded(placed, values)
         return statements
 
-    def _arguments(self, line: _Line, local: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+    def _arguments(self, line: Line, local: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
         def argument(node: Any) -> Any:
             is_name = line.name in _TEXT_ARGUMENTS and getattr(node, "data", None) == "var"
-            if is_name and _WORDS.fullmatch(word := _text(node)) and word not in local:
+            if is_name and _WORDS.fullmatch(word := text_of(node)) and word not in local:
                 return word
+            if line.name in self._gates:
+                return self._optional(line.position, node, local)
             return self._value(node, local)
 
         if line.arguments is None:
@@ -261,29 +187,39 @@ class _Script:
         nodes = line.arguments.children
         if line.arguments.data == "params_list":
             return [argument(node) for node in nodes], {}
-        return [], unique([(_text(node), argument(node.children[1])) for node in nodes])
+        return [], unique([(text_of(node), argument(node.children[1])) for node in nodes])
+
+    def _optional(self, position: str, node: Any, local: dict[str, Any]) -> Any:
+        """The value of a constant or of a defined gate's argument, which nothing need use."""
+        value = deferred(position, self._value, node, local)
+        if is_missing(value) and not isinstance(node, str):
+            # The names after the one at fault were never looked up, and args may give them.
+            names = {text_of(x) for x in node.find_data("name")}
+            self._bindings.declare(x for x in names if x not in local and x not in self._constants)
+        return value
 
     def _named(self, name: str, local: dict[str, Any]) -> Any:
         for scope in (local, self._constants, _LITERALS):
             if name in scope:
-                return scope[name]
+                return required(scope[name])
         if re.fullmatch(r"q\d+", name):
             return outcome(int(name[1:]))
         return self._bindings.value(name)
 
     def _value(self, node: Any, local: dict[str, Any]) -> Any:
         if isinstance(node, str) or node.data in ("name", "var"):
-            return self._named(_text(node), local)
+            return self._named(text_of(node), local)
         kind, parts = node.data, node.children
         if kind in ("int_", "float_"):
-            return (int if kind == "int_" else float)(_text(node))
+            return (int if kind == "int_" else float)(text_of(node))
         if kind == "bool_":
-            return _text(node) == "true"
+            return text_of(node) == "true"
         if kind == "array":
             return [self._value(part, local) for part in parts]
         if kind in _OPERATORS:
-            return combine(_OPERATORS[kind], *(self._value(part, local) for part in parts))
+            left, right = (self._value(part, local) for part in parts)
+            return combine(self._budget, _OPERATORS[kind], left, right)
         # What is left is 2j, f(x), −x or −f(x).
         value = self._value(parts[-1], local)
-        value = call(_text(parts[0]), value) if len(parts) == 2 else value
-        return combine("*", {"imag_": 1j, "neg": -1, "math_op": 1}[kind], value)
+        value = call(self._budget, text_of(parts[0]), value) if len(parts) == 2 else value
+        return combine(self._budget, "*", {"imag_": 1j, "neg": -1, "math_op": 1}[kind], value)

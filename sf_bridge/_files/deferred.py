@@ -1,0 +1,33 @@
+"""A value that cannot be computed is a mistake only in a program that uses it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sf_bridge._circuit import blame
+
+
+class _Missing(ValueError):
+    """Stands in for a value, and says why there is none."""
+
+
+def deferred(place: str, compute: Callable[..., Any], *arguments: Any) -> Any:
+    """The result of ``compute``, or else a stand-in that `required` refuses."""
+    try:
+        with blame(place):
+            try:
+                return compute(*arguments)
+            except _Missing as cause:
+                # Only the first cause is kept, or messages would grow along a chain of names.
+                return _Missing(str(cause))
+    except ValueError as error:
+        return _Missing(str(error))
+
+
+def is_missing(value: object) -> bool:
+    return isinstance(value, _Missing)
+
+
+def required(value: Any) -> Any:
+    if is_missing(value):
+        raise _Missing(str(value))
+    return value
