@@ -55,6 +55,8 @@ def call(budget: Budget, function: str, argument: Any) -> Any:
     _admit(budget, function, argument)
     if isinstance(argument, Formula):
         return applied("Pow", argument, 0.5) if name == "sqrt" else applied(name, argument)
+    if isinstance(argument, np.ndarray) and argument.dtype == object:
+        return np.frompyfunc(functools.partial(call, budget, function), 1, 1)(argument)
     return _computed(function, getattr(np, _NUMPY_NAMES[name]), argument)
 
 
