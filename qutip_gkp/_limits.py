@@ -15,7 +15,7 @@ class Limit(NamedTuple):
         """Refuse the argument or work ``name``, which comes to ``got``. NaN is refused too."""
         if not got <= self.most:
             raise TooLargeError(
-                f"{name} is too large: the limit on {self.what} is {written(self.most)}; "
+                f"{name} is too large: expected at most {written(self.most)} {self.what}; "
                 f"got {written(got)}. {self.advice}".removesuffix(". ")
             )
 
@@ -23,7 +23,7 @@ class Limit(NamedTuple):
 def written(size: float) -> str:
     if size > 1e300:
         return f"about 1e{math.log10(size):.0f}" if size != math.inf else "inf"
-    return f"{size:,.0f}" if size < 1e9 else f"{size:.3g}"
+    return f"{size:.0f}" if size < 1e6 or (size % 1000 and size < 1e9) else f"{size:.3g}"
 
 
 _SAMPLE = "Try method='sampling' for ideal codewords under Gaussian displacements"
@@ -35,13 +35,13 @@ _LESS_FOCK = (
 _SMALLER_SUM = "Try fewer coupled modes, fewer terms or less squeezing"
 
 # Codes and cells
-CODE_MODES = Limit(256, "modes of a code", "Treat independent blocks as separate codes")
-QUDIT = Limit(10**9, "the dimension of one mode")
-SIGMA_ENTRY = Limit(10**9, "entries of Σ")
-ASPECT = Limit(10**6, "the aspect α of a named code, and on 1/α")
+CODE_MODES = Limit(256, "modes in a code", "Treat independent blocks as separate codes")
+QUDIT = Limit(10**9, "logical levels in one mode")
+SIGMA_ENTRY = Limit(10**9, "in any entry of Σ")
+ASPECT = Limit(10**6, "for α and 1/α of a named code")
 ENCODER_ENTRY = Limit(
     10**5,
-    "entries of an encoding matrix that double precision can carry",
+    "in any entry of an encoding matrix, for double precision to carry it",
     "Try generators of lower weight, or Code.from_lattice",
 )
 DISTANCE_POINTS = Limit(5 * 10**7, "lattice points searched for a distance", "Try fewer modes")
@@ -50,9 +50,14 @@ CLOSEST_POINTS = Limit(
 )
 CELL_DIMENSION = Limit(6, "dimensions that a cell, or its noise, couples", _SAMPLE)
 GIVEN_VERTICES = {
-    size: Limit(most, f"vertices given in {size} dimensions", "Try Cell.union or tensor")
+    size: Limit(
+        most,
+        f"vertices given in {size} dimensions",
+        "Try Cell.parallelepiped, Cell.union or tensor",
+    )
     for size, most in {2: 300, 4: 1000, 6: 250}.items()
 }
+GIVEN_DIMENSION = Limit(6, "dimensions of vertices", "Try Cell.parallelepiped or tensor")
 FACETS = Limit(500, "facets of a convex piece of a cell", _SMALLER_CELL)
 CELL_PIECES = Limit(4096, "convex pieces of a cell", _SMALLER_CELL)
 CELL_VERTICES = Limit(200_000, "vertices of all the pieces of a cell", _SMALLER_CELL)
@@ -61,21 +66,21 @@ TRANSLATES = Limit(3 * 10**6, "translates to compare a cell with", _SMALLER_CELL
 
 # Maps
 PLACED_MODES = Limit(1000, "modes that a map is placed among")
-PARAMETER = Limit(10**12, "a gain, variance, bath photon number or |α|")
-DB = Limit(120, "db, short of ideal codewords")
-NEGATIVE_DB = Limit(20, "−db")
+PARAMETER = Limit(10**12, "for a gain, a variance, a bath's photons or a displacement")
+DB = Limit(120, "dB, short of ideal codewords")
+NEGATIVE_DB = Limit(20, "dB below zero")
 HARMONICS = Limit(100_000, "harmonics of a characteristic function", "Try a larger variance")
 
 # Channels
 CHANNEL_MODES = Limit(128, "modes of a channel")
 DENSE_DIMENSION = Limit(
     64,
-    "the logical dimension of a dense channel",
+    "logical levels in a dense channel",
     "analyze(...).infidelity works on independent modes without one",
 )
 PAULIS = Limit(4**10, "Paulis listed or sampled", "Take independent modes one by one")
 TABLE_ENTRIES = Limit(
-    2**24, "the table of coupled modes (4ⁿD⁴ entries for the series, 16ⁿD⁴ for Fourier)", _SAMPLE
+    2**24, "entries in the table of coupled modes (4ⁿD⁴, or 16ⁿD⁴ for Fourier)", _SAMPLE
 )
 SUMMED_FACETS = Limit(90, "facets of a Voronoi cell that is summed in 6 dimensions", _SAMPLE)
 ANGLES = Limit(
@@ -85,8 +90,8 @@ ANGLES = Limit(
 )
 SECONDS = Limit(
     120,
-    "the estimated seconds of one channel's lattice sums",
-    "Try a larger rtol, a lower db, less dephasing, method='auto' if you chose another, or "
+    "seconds, as estimated, for one channel's lattice sums",
+    "Try method='auto' if you chose another, a larger rtol, a lower db, less dephasing, or "
     "method='sampling' for ideal codewords under Gaussian displacements",
 )
 CIRCUIT_QUBITS = Limit(6, "qubits of a circuit's channel", "Use to_stim for larger circuits")
@@ -94,7 +99,7 @@ CIRCUIT_QUBITS = Limit(6, "qubits of a circuit's channel", "Use to_stim for larg
 # Sampling and syndromes
 SHOT_NODES = Limit(
     10**7,
-    "lattice nodes to decode one shot",
+    "lattice nodes to decode each shot",
     "Try weaker noise, fewer modes, or a Cell.parallelepiped, which decodes by rounding",
 )
 SAMPLING_NODES = Limit(
@@ -104,28 +109,28 @@ SAMPLED_CLASSES = Limit(
     3 * 10**7, "Pauli classes seen times quadratures", "Try fewer shots or fewer logical modes"
 )
 # Past this, rounding blurs where in its cell a point is.
-SAMPLED_CELLS = Limit(10**10, "cells that a sampled displacement crosses")
+SAMPLED_CELLS = Limit(10**10, "cells crossed by a sampled displacement")
 SYNDROME_MAPS = Limit(2**26, "entries of the maps of all syndromes", "Try fewer at a time")
 SYNDROME_TABLE = Limit(
-    2**14, "4ⁿD⁴ for drawing syndromes (a qudit of 8, or two qubits)", "Draw for each mode apart"
+    2**14, "for 4ⁿD⁴ in drawing syndromes (a qudit of 8, or two qubits)", "Draw for each mode apart"
 )
 SYNDROME_SHOTS = Limit(10**6, "syndromes drawn")
 PROPOSALS = Limit(2 * 10**7, "proposals to draw syndromes from", "Try fewer shots")
 
 # Fock space and states
-CUTOFF = Limit(4096, "the cutoff of a mode in a channel", _LESS_FOCK)
+CUTOFF = Limit(4096, "Fock levels of a mode (0.25 GiB of memory for its state)", _LESS_FOCK)
 ELEMENTS = Limit(2**26, "complex entries of an array in Fock space (1 GiB of memory)", _LESS_FOCK)
 OPERATIONS = Limit(5 * 10**12, "operations of a step in Fock space", _LESS_FOCK)
 ENTANGLED_MODES = Limit(
     2,
-    "modes of a decoder in Fock space that is no tensor product of one-mode codes",
-    "Try a GaussianState, or Gaussian noise with method='auto'",
+    "modes in a decoder in Fock space that is no tensor product of one-mode codes",
+    "Try two modes, a GaussianState, or Gaussian noise with method='auto'",
 )
 # The grid over a cell that entangles two modes grows as the square of the cutoff.
-ENTANGLED_CUTOFF = Limit(100, "the cutoff for three digits with such a decoder (11.6 dB)")
+ENTANGLED_CUTOFF = Limit(100, "Fock levels for three digits with such a decoder (11.6 dB)")
 COMPARED_CUTOFFS = Limit(1000, "cutoffs to compare")
 STATE_MODES = Limit(16, "modes of a state's code", "Try its factors one at a time")
-STATE_DIMENSION = Limit(2048, "the logical dimension of a state", "Try its factors one at a time")
+STATE_DIMENSION = Limit(2048, "logical levels in a state", "Try its factors one at a time")
 BINNED_QUBITS = Limit(6, "qubits of by='binned'", "Try by='stabilizer'")
 POSITION_MODES = Limit(3, "modes of a PositionWavefunction", "Try a GaussianState or a Fock Qobj")
 GAUSSIAN_POINTS = Limit(10**7, "lattice points of a Gaussian state's sum", _SMALLER_SUM)

@@ -221,7 +221,7 @@ def test_the_fourier_sum_never_claims_an_exact_zero():
     with pytest.warns(gkp.AccuracyWarning):
         gkp.analyze(gkp.square(), gkp.RandomDisplacement(0.01), db=math.inf, method="fourier")
     sharp = gkp.GaussianChannel(np.eye(2), np.diag([0.5, 0]))
-    with pytest.raises(ValueError, match="too costly"):
+    with pytest.raises(ValueError, match="at most 120 seconds"):
         gkp.analyze(gkp.square(), sharp, db=math.inf, method="fourier")
 
 

@@ -182,7 +182,7 @@ def test_a_union_of_boxes_is_the_concatenated_cell():
         (lambda: UNIT.transformed(gkp.Dephasing(0.1)), ValueError, "Gaussian unitary"),
         (lambda: UNIT.translated([1, 2, 3]), ValueError, "v must have 2 entries"),
         (lambda: UNIT.contains([1, 2, 3]), ValueError, "points must have 2 entries"),
-        (lambda: gkp.repetition(7).cell.vertices, TooLargeError, "7 dimensions"),
+        (lambda: gkp.repetition(7).cell.vertices, TooLargeError, "at most 6 dimensions.*got 7"),
         (lambda: gkp.tensor(*[gkp.square()] * 30).cell.vertices, TooLargeError, "vertices"),
     ],
 )

@@ -186,8 +186,8 @@ def test_numpy_scalars_lists_and_delta_are_taken():
         (None, {"db": 10, "decoder": gkp.d4()}, "decoder must have the 1 mode"),
         (gkp.Loss(0.1).on(1), {"db": 10}, "modes below 1"),
         (gkp.GaussianUnitary(np.eye(4)), {"db": 10}, "GaussianUnitary on 2 modes"),
-        (gkp.Dephasing(1), {"db": 60}, r"about \d.*nodes.*Try"),
-        (gkp.Rotation(0.7), {"db": 40, "method": "series"}, r"about \d.* s.*Try method='auto'"),
+        (gkp.Dephasing(1), {"db": 60}, r"nodes.*got \d.*Try"),
+        (gkp.Rotation(0.7), {"db": 40, "method": "series"}, r"seconds.*got \d.*Try method='auto'"),
     ],
 )
 def test_bad_input_is_named(noise, keywords, message):

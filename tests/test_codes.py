@@ -235,7 +235,7 @@ def test_codes_are_immutable_values():
         (lambda: gkp.Code(np.eye(2), None), TypeError, "dims must be an integer"),
         (lambda: gkp.Code(np.eye(2), 2, "voronoi"), TypeError, "cell must be a Cell"),
         (lambda: gkp.Code(np.eye(600), [2] * 300), TooLargeError, "256 modes"),
-        (lambda: gkp.Code([[1, 1e15], [0, 1]], 2), ValueError, "entries up to 1e.09"),
+        (lambda: gkp.Code([[1, 1e15], [0, 1]], 2), ValueError, "at most 1e.09 in any entry"),
         (lambda: gkp.Code([[1 + 10**8, 10**4], [10**4, 1]], 2).distance, ValueError, "shorter"),
         (lambda: gkp.square(2.5), ValueError, "d must be an integer"),
         (lambda: gkp.hexagonal(10**30), ValueError, "d must be an integer"),

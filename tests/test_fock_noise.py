@@ -210,7 +210,7 @@ def transposition(size):
         (qutip.sigmax(), {}, "acts on Fock levels"),
         (gkp.Lindblad(None, [[A, lambda t: math.nan if t > 0.6 else 0.1]], 1), {}, "finite"),
         (None, {"cutoff": 10**6}, "GiB of memory"),
-        (None, {"db": 40}, "need a cutoff above"),
+        (None, {"db": 40}, "Fock levels for three digits"),
         (gkp.Envelope(0.3) @ gkp.Loss(0.1), {"db": math.inf}, "ideal codewords"),
         (gkp.Amplifier(1e6), {}, "GiB of memory"),
         (gkp.Displacement(1e4), {}, "GiB of memory"),
@@ -234,7 +234,7 @@ def test_a_huge_gain_on_the_bare_qubit_is_refused():
 
 
 def test_refusals_in_several_modes():
-    with pytest.raises(ValueError, match="have two modes"):
+    with pytest.raises(ValueError, match="at most 2 modes"):
         channel(None, gkp.repetition(3), method="fock")
     mirrored = quantum_limited(splitter(0.4) @ np.diag([1, 1, 1, -1]))
     with pytest.raises(ValueError, match="conjugates one mode"):

@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 import pytest
-import sf_bridge._limits
 
 import qutip_gkp._limits
+import sf_bridge._limits
 
 ROOT = Path(__file__).parent.parent
 
@@ -17,12 +17,12 @@ def rows():
             for limit in value.values() if isinstance(value, dict) else [value]:
                 if isinstance(limit, module.Limit):
                     what = limit.what.replace("|", r"\|")
-                    yield f"| {what} | {qutip_gkp._limits.written(limit.most)} |"
+                    yield f"| {qutip_gkp._limits.written(limit.most)} | {what} |"
 
 
 def test_the_manual_lists_every_limit_and_no_other():
     page = (ROOT / "docs" / "limits.md").read_text("utf-8")
-    assert re.findall(r"^\| .* \| [\d,.e+]+ \|$", page, re.MULTILINE) == list(rows())
+    assert re.findall(r"^\| [\d.e+]+ \| .* \|$", page, re.MULTILINE) == list(rows())
 
 
 @pytest.mark.parametrize("package", ["qutip_gkp", "sf_bridge"])
@@ -38,5 +38,7 @@ def test_every_limit_is_used_and_none_stands_elsewhere(package):
 def test_a_refusal_names_the_argument_the_limit_and_the_size(size):
     limit = qutip_gkp._limits.DENSE_DIMENSION
     limit.check("code", 64)
-    with pytest.raises(ValueError, match=r"^code .* is 64; got (65|nan|inf|about 1e400)\. "):
+    with pytest.raises(
+        ValueError, match=r"^code .* at most 64 .*; got (65|nan|inf|about 1e400)\. "
+    ):
         limit.check("code", size)

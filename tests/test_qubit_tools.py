@@ -172,7 +172,7 @@ def faults_of_this_version():
         (holding("RX", targets=0, arg_value=0.3), {}, "RX on qubits.*arg_value=0.3"),
         (holding("X", targets=0, classical_controls=[0]), {}, "no classical control"),
         (measured(), {}, "no measurement"),
-        (QubitCircuit(30), {}, "1 to 6 qubits"),
+        (QubitCircuit(30), {}, "at most 6 qubits"),
         ("H 0", {}, "circuit must be"),
         (circuit_of(1, ("H", 0)), {"cells": "best"}, "cells must be"),
         (circuit_of(1, ("H", 0)), {"code": gkp.square(3)}, "one qubit"),

@@ -152,7 +152,7 @@ def test_memory_does_not_grow_with_the_shots():
 @pytest.mark.parametrize(
     ("make", "error", "words"),
     [
-        (lambda: isotropic(gkp.square(), 0.4, 10**15), TooLargeError, "Try shots="),
+        (lambda: isotropic(gkp.square(), 0.4, 10**15), TooLargeError, "Try fewer shots"),
         (
             lambda: isotropic(gkp.Code(skewed(40, 0, 0.03), [2] * 40), 1, 1),
             TooLargeError,

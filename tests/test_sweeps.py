@@ -127,7 +127,7 @@ def test_a_failed_point_loses_no_other():
 
 
 def test_a_point_past_the_limits_loses_no_other():
-    with pytest.warns(gkp.AccuracyWarning, match="1 of 2 points failed.*too costly"):
+    with pytest.warns(gkp.AccuracyWarning, match="1 of 2 points failed.*nodes of dephasing"):
         result = gkp.sweep(gkp.square(), gkp.Dephasing, db=[10, 70], variance=[0.002])
     assert result.infidelity[0, 0] == pytest.approx(9.02696046095756e-4, rel=1e-6)
 

@@ -74,6 +74,6 @@ def check_reach(part: Part) -> None:
         ceiling = _limits.ENTANGLED_CUTOFF.most
     typical = typical_cutoffs(part.program.exponents, THREE_DIGITS)
     for needed, given in zip(typical, fixed, strict=False):
-        coupled = f"the cutoff for three digits on {len(part.modes)} coupled mode(s) of this code"
+        coupled = f"Fock levels for three digits on {len(part.modes)} coupled mode(s) of this code"
         limit = _limits.CUTOFF._replace(most=ceiling, what=coupled)
         limit.check("db", min(needed, given or needed))

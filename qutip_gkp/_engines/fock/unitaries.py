@@ -117,6 +117,9 @@ class Stretch(Linear):
         if len(matrix) == _STRETCHED_ROWS:
             # What went past the last row shows only as missing norm.
             before, after = (float(np.vdot(x, x).real) for x in (values, result))
+            if after < 1e-3 * before:
+                extent = self.scale * radius(size) + abs(self.shift)
+                _limits.CUTOFF.check("noise", cutoff_for(extent))
             if before - after > 1e-13 * before + tails[rows] ** 2:
                 budget.amplitude += math.sqrt(before - after)
                 budget.capped += math.sqrt(before - after)

@@ -272,7 +272,7 @@ def _checked_vertices(vertices: ArrayLike) -> Floats:
         raise ValueError(
             f"vertices must have shape (V, 2n) for n modes, with V > 2n; got shape {points.shape}"
         )
-    _limits.CELL_DIMENSION.check("vertices", size)
+    _limits.GIVEN_DIMENSION.check("vertices", size)
     _limits.GIVEN_VERTICES[size].check("vertices", count)
     spread = np.ptp(points / 4, axis=0)
     if np.abs(points).max() > 1e30 or spread.min() < 1e-30 or _is_flat(points - points[0]):
