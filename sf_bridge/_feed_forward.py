@@ -137,11 +137,18 @@ def _fitted_line(
     count = len(axes)
     trials = np.random.default_rng(0).normal(size=(count, len(_TRIAL_SCALES))) * _TRIAL_SCALES
     points = np.hstack([np.eye(count), -np.eye(count), trials])
-    outcomes: dict[int, Any] = {}
-    for (mode, unit), row in zip(axes, points, strict=True):
-        outcomes[mode] = outcomes.get(mode, 0j) + unit * row
+
+    def at(points: Array) -> Any:
+        outcomes: dict[int, Any] = {}
+        for (mode, unit), row in zip(axes, points, strict=True):
+            outcomes[mode] = outcomes.get(mode, 0j) + unit * row
+        return law(outcomes)
+
     with np.errstate(all="ignore"):
-        forward, backward, tried = np.split(law(outcomes), [count, 2 * count])
+        # A law such as q0 q1 / q1 has a value beside the axes only.
+        if not np.isfinite(found := at(points)).all():
+            found = at(points + 1e-100)
+        forward, backward, tried = np.split(found, [count, 2 * count])
         constant, slopes = (forward[0] + backward[0]) / 2, (forward - backward) / 2
         allowed = 1e-12 * (abs(constant) + np.abs(slopes).sum()) * (1 + _TRIAL_SCALES)
         if not np.all(np.abs(tried - constant - slopes @ trials) <= allowed):

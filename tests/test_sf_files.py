@@ -5,9 +5,11 @@ import math
 
 import numpy as np
 import pytest
-from test_sf_support import assert_same_channel, ops, program_of, sf, sf_bridge
+from test_sf_support import QUIET, assert_same_channel, ops, program_of, sf, sf_bridge
 
 import qutip_gkp as gkp
+
+pytestmark = QUIET
 
 HEADER = "name test\nversion 1.0\n"
 SAMPLES = {
@@ -266,11 +268,21 @@ def test_linear_terms_are_collected(write):
     np.testing.assert_allclose(channel.T, [[1, 1, 0, 0], [0, 0, 0, 1]], 0, 1e-14)
 
 
+def test_an_outcome_that_cancels_in_a_quotient(write):
+    text = "MeasureX | [1]; MeasureX | [2]; Xgate(2 * q1 * q2 / q2) | [0];"
+    channel = sf_bridge.to_channel(write("a.xir", text))
+    np.testing.assert_allclose(channel.T[0], [1, 2, 0, 0, 0, 0], 0, 1e-14)
+
+
+def test_a_long_loop_runs_every_pass(write):
+    path = write("a.xbb", HEADER + "for int i in 0:150\n\tPgate(i) | 0")
+    assert_reads_as(path, 1, (ops.Pgate(149 * 75), 0))
+
+
 def test_an_array_of_outcomes_keeps_its_modes_in_a_subroutine(write):
     write("sub.xbb", "name Sub\nversion 1.0\nfloat array B[1, 2] =\n\t{B}\nXgate(B[0]) | 0")
-    text = (
-        'include "sub.xbb"\nMeasureX | 1\nMeasureX | 0\nfloat array A =\n\tq0, 1\nSub(B=2 * A) | 1'
-    )
+    text = 'include "sub.xbb"\nMeasureX | 1\nMeasureX | 0\nfloat array A =\n\tq0, 1\n'
+    text += "Sub(B=2 * re(A) + im(A)) | 1"
     channel = sf_bridge.to_channel(write("a.xbb", HEADER + text), outputs=[1])
     np.testing.assert_allclose(channel.T[0], [2, 0, 0, 0], 0, 1e-14)
 

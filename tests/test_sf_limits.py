@@ -109,6 +109,7 @@ FILES = {
     "long loop": ({"a.xbb": f"{HEADER}{LOOP}Rgate({'i + ' * 99}i) | 0"}, TOKENS),
     "loops": ({"a.xbb": HEADER + f"{LOOP}Rgate(1) | 0\n" * 2}, OPERATIONS),
     "array in a loop": ({"a.xbb": f"{HEADER}int array A =\n\t{ROW}\n{LOOP}Rgate(A) | 0"}, TOKENS),
+    "formula in a loop": ({"a.xbb": f"{MEASURED}{LOOP}Xgate(2*q1 + 3*q1 + q1) | 0"}, "the loop at"),
     "subroutines": (subroutines("Rgate(1) | 0", "inner | 0\ninner | 0", "s40 | 0"), "too large"),
     "lists for subroutines": (
         subroutines("Rgate({x}) | 0", "inner(x=[{x}, {x}]) | 0", "s40(x=1) | 0"),

@@ -12,7 +12,10 @@ sf_bridge = pytest.importorskip("sf_bridge")
 import strawberryfields as sf  # noqa: E402
 from strawberryfields import ops  # noqa: E402
 
-__all__ = ["assert_same_channel", "ops", "program_of", "run_python", "sf", "sf_bridge"]
+__all__ = ["QUIET", "assert_same_channel", "ops", "program_of", "run_python", "sf", "sf_bridge"]
+
+# The bridge reports doubts as UserWarning, so one that a test does not expect is a failure.
+QUIET = pytest.mark.filterwarnings("error::UserWarning", "ignore:The circuit consists")
 
 
 def program_of(modes, *commands):
@@ -27,7 +30,9 @@ def program_of(modes, *commands):
 def assert_same_channel(channel, expected, atol=1e-12):
     for name in "TNd":
         assert getattr(channel, name).shape == getattr(expected, name).shape
-        np.testing.assert_allclose(getattr(channel, name), getattr(expected, name), 0, atol)
+        np.testing.assert_allclose(
+            getattr(channel, name), getattr(expected, name), 0, atol, equal_nan=False
+        )
 
 
 def run_python(*arguments, **options):

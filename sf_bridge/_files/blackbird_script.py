@@ -137,7 +137,7 @@ class _Scope:
             values = [_typed(kind, value) for value in values]
         hidden = self._variables.pop(name, None)
         result = [] if values else [idle for x in body for idle in self._idle(x)]
-        for value in values:
+        for value in self._budget.passes(place, values):
             self._variables[name] = value
             for statement in body:
                 result += self._statement(statement)

@@ -4,8 +4,8 @@ Work is counted in tokens: the names, numbers and signs of the file with everyth
 Loops and definitions are measured before any is expanded, and values each time they are handled.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +50,14 @@ class Budget:
                 self.spend(size := size_of(value))
                 if outcomes_in(value):
                     self.spend(_TOKENS_PER_TERM * size)
+
+    def passes(self, place: str, values: Sequence[Any]) -> Iterator[Any]:
+        """The values of a loop. Its first hundred passes tell what the others will cost."""
+        before = self._spent
+        yield from values[:100]
+        foreseen = (self._spent - before) * len(values[100:]) // 100
+        _limits.FILE_TOKENS.check(place, self._spent + foreseen, _ADVICE)
+        yield from values[100:]
 
     def measure(self, name: str, place: str, lines: Iterable[Extent]) -> Extent:
         """The sum over the lines of a definition. They are drawn only the first time."""
