@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 import scipy.linalg
 from test_sf_operations import moments, symplectic
-from test_sf_support import assert_same_channel, ops, program_of, sf, sf_bridge
+from test_sf_support import QUIET, assert_same_channel, ops, program_of, sf, sf_bridge
 
 import qutip_gkp as gkp
+
+pytestmark = QUIET
 
 ALPHA = 3**-0.25
 ROOT = math.sqrt(2)
@@ -52,7 +54,6 @@ def test_codes_survive_the_round_trip(code):
 
 @pytest.mark.parametrize("engine", ["gaussian", "bosonic"])
 @pytest.mark.parametrize("modes", [1, 2, 5])
-@pytest.mark.filterwarnings("ignore:The circuit consists")
 def test_the_engines_run_a_synthesised_unitary(engine, modes, monkeypatch):
     rng = np.random.default_rng(modes)
     matrix, shift = symplectic(rng, modes), rng.normal(size=2 * modes)

@@ -66,6 +66,7 @@ def test_preparations_give_the_envelope(tmp_path, capsys):
         ("--db 10 --delta 0.3", "not allowed"),
         ("--db 10 --arg eta=1 --target T", "must be one of"),
         ("--db 10 --arg eta=1 --target CZ", "target"),
+        ("--db 10 --arg eta=1 --target I,I,I,I,I,I,I", "up to 6"),
         ("--db 10 --arg eta=1 --outputs 4", "outputs must"),
     ],
 )

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 import qutip
 from test_sf_programs import teleport
-from test_sf_support import ops, program_of, sf, sf_bridge
+from test_sf_support import QUIET, ops, program_of, sf, sf_bridge
 
 import qutip_gkp as gkp
 
-pytestmark = pytest.mark.filterwarnings("ignore:The circuit consists")
+pytestmark = QUIET
 
 
 def assert_close(result, expected, atol):
     assert result.dims == expected.dims
-    np.testing.assert_allclose(result.full(), expected.full(), 0, atol)
+    np.testing.assert_allclose(result.full(), expected.full(), 0, atol, equal_nan=False)
 
 
 def one_mode(epsilon):
@@ -131,14 +131,17 @@ def test_the_phase_of_a_preparation_is_negative(epsilon):
 def test_clifford_gates(op, target):
     program = program_of(op.ns, (op, range(op.ns)))
     assert_close(sf_bridge.logical_channel(program, db=20), qutip.to_super(target), 1e-12)
-    assert 0 < sf_bridge.analyze(program, db=20, target=target).infidelity < 1e-15
+    # Only gates that shear the envelope cost more than the idle qubit's 10⁻³⁵.
+    low, high = (1e-20, 1e-17) if op.ns == 2 or isinstance(op, ops.Pgate) else (1e-36, 1e-34)
+    assert low < sf_bridge.analyze(program, db=20, target=target).infidelity < high
 
 
 def test_each_preparation_has_its_own_envelope():
     program = program_of(2, (ops.GKP(epsilon=0.2), 1), (ops.GKP([1, 2], 0.1), 0))
     singles = [gkp.logical_channel(gkp.square(), delta=math.sqrt(x)) for x in (0.1, 0.2)]
     assert_close(sf_bridge.logical_channel(program), qutip.super_tensor(*singles), 1e-8)
-    sf_bridge.logical_channel(program, db=[10, -10 * math.log10(0.2)])
+    for same in ({"db": [10, -10 * math.log10(0.2)]}, {"delta": np.sqrt([0.1, 0.2])}):
+        assert_close(sf_bridge.logical_channel(program, **same), qutip.super_tensor(*singles), 1e-8)
     with pytest.warns(UserWarning, match=r"db replaces .*\[0.1, 0.2\]"):
         replaced = sf_bridge.logical_channel(program, db=10)
     assert_close(replaced, qutip.super_tensor(singles[0], singles[0]), 1e-8)
@@ -188,7 +191,8 @@ def test_the_decoder_when_the_number_of_modes_changes():
     ],
 )
 def test_bad_arguments(call, message):
-    with pytest.raises((TypeError, ValueError), match=message):
+    wrong_type = message in ("db is given by keyword", "use logical_state")
+    with pytest.raises(TypeError if wrong_type else ValueError, match=message):
         call()
 
 

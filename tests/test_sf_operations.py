@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 import scipy.linalg
 from scipy.stats import unitary_group
-from test_sf_support import assert_same_channel, ops, program_of, sf, sf_bridge
+from test_sf_support import QUIET, assert_same_channel, ops, program_of, sf, sf_bridge
 
 import qutip_gkp as gkp
+
+pytestmark = QUIET
 
 
 def symplectic(rng, modes):
@@ -108,7 +110,6 @@ def moments(engine, program):
 @pytest.mark.parametrize("engine", BY_ENGINE)
 @pytest.mark.parametrize("hbar", [1, 2, 0.7])
 @pytest.mark.parametrize("modes", range(1, 7))
-@pytest.mark.filterwarnings("ignore:The circuit consists")
 def test_random_programs_reproduce_the_engine(engine, hbar, modes, monkeypatch):
     monkeypatch.setattr(sf, "hbar", hbar)
     rng = np.random.default_rng([modes, int(10 * hbar)])

@@ -5,9 +5,11 @@ import math
 import numpy as np
 import pytest
 import sympy
-from test_sf_support import assert_same_channel, ops, program_of, sf, sf_bridge
+from test_sf_support import QUIET, assert_same_channel, ops, program_of, sf, sf_bridge
 
 import qutip_gkp as gkp
+
+pytestmark = QUIET
 
 to_channel = sf_bridge.to_channel
 
@@ -246,7 +248,8 @@ def test_time_domain_programs_must_be_unrolled():
     ids=lambda value: type(value).__name__,
 )
 def test_bad_arguments(program, options, message):
-    with pytest.raises((TypeError, ValueError), match=message):
+    wrong_type = isinstance(program, int) or options in ({"inputs": [0.5]}, {"args": [1]})
+    with pytest.raises(TypeError if wrong_type else ValueError, match=message):
         to_channel(program, **options)
 
 
