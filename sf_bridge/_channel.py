@@ -1,6 +1,6 @@
 """The Gaussian channel of a circuit, averaged over its measurement outcomes.
 
-(T, N, d) are those of eq:Gaussian_channel in the paper's appendix "Gaussian Channels".
+(T, N, d) are those of Eq. (F22) in the paper's appendix "Gaussian Channels".
 """
 
 from collections import defaultdict

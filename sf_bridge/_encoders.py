@@ -1,8 +1,8 @@
 """From an encoding circuit to the code that it prepares.
 
-The circuit is the U_Σ of fig:encoding_circuit, and the columns of Σ give the stabilizers by eq:SJ,
+The circuit is the encoding unitary U_Σ, and the columns of Σ give the stabilizers by Eq. (38),
 in the paper's section "Multi-mode GKP encodings". The α of a rectangular code is that of
-eq:rect_encoding_unitary in its appendix on the repetition code.
+Eq. (D2) in its appendix on the repetition code.
 """
 
 import reprlib

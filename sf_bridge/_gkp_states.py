@@ -1,6 +1,6 @@
 """The GKP preparation of Strawberry Fields, in terms of orthonormal codewords.
 
-The state is that of ``strawberryfields.ops.GKP``. The change of basis inverts eq:C_Delta of the
+The state is that of ``strawberryfields.ops.GKP``. The change of basis inverts Eq. (G3) of the
 paper's appendix "Orthonormalization procedure", at Δ² = ε.
 """
 

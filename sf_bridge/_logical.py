@@ -1,6 +1,6 @@
 """The logical channel of a program, and the logical state that it puts out.
 
-The channel is eq:logical_noise_map_orth with the codewords of eq:C_Delta, in the paper's appendix
+The channel is Eq. (G1) with the codewords of Eq. (G3), in the paper's appendix
 "Orthonormalization procedure".
 """
 

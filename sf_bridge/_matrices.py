@@ -1,6 +1,6 @@
 """Matrices on the quadratures (q₁…qₙ, p₁…pₙ).
 
-Symplectic means SᵀΩS = Ω, as at eq:Gaussian_unitary in the paper's section "General GKP Codes".
+Symplectic means SᵀΩS = Ω, as at Eq. (37) in the paper's section "General GKP Codes".
 """
 
 import cmath

@@ -2,7 +2,7 @@
 
 Each follows the definition of its namesake in ``strawberryfields.ops`` 0.23, and the averaged
 MSgate that in ``BosonicModes.mb_squeeze_avg``. A gate's matrix is the S of U†ξU = Sξ,
-eq:Gaussian_unitary in the paper's section "General GKP Codes".
+Eq. (37) in the paper's section "General GKP Codes".
 """
 
 import math

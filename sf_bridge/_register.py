@@ -1,6 +1,6 @@
 """Quadratures and outcomes in the Heisenberg picture, as linear forms in the inputs and noise.
 
-Their moments are the (T, N, d) of eq:Gaussian_channel in the paper's appendix "Gaussian Channels".
+Their moments are the (T, N, d) of Eq. (F22) in the paper's appendix "Gaussian Channels".
 """
 
 from collections.abc import Sequence

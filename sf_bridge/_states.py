@@ -1,6 +1,6 @@
 """Decoding the states that the engines of Strawberry Fields return.
 
-The result is tr_S ρ, eq:partial_trace in the paper's section "The Partial Trace".
+The result is tr_S ρ, Eq. (64) in the paper's section "The Partial Trace".
 """
 
 import math

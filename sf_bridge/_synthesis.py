@@ -1,6 +1,6 @@
 """From a code or a Gaussian unitary to a circuit of elementary gates.
 
-The circuit is the U_S of eq:Gaussian_unitary in the paper's section "General GKP Codes", in gates
+The circuit is the U_S of Eq. (37) in the paper's section "General GKP Codes", in gates
 as ``strawberryfields.ops`` defines them. The factorisation of S, stated at `_gates`, is not in the
 paper.
 """

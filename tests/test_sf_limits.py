@@ -225,10 +225,10 @@ def test_lists_that_nothing_uses_cost_nothing(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("Del | [0..10001];", "range 0..10001 is too large.* is 10000; got 10001"),
+        ("Del | [0..10001];", "range 0..10001 is too large.* at most 10000 .*; got 10001"),
         ("Del | [3..3];", "must hold a wire"),
-        ("out samples [100000]; Fourier | [0];", "mode in a file is 99999; got 100000"),
-        (" " * 20_000_005, "bytes of a program file is 20000000; got 20000005"),
+        ("out samples [100000]; Fourier | [0];", "at most 99999 .* mode in a file; got 100000"),
+        (" " * 20_000_005, "at most 20000000 bytes of a program file; got 20000005"),
         (gates("Kgate(x) | [0];", "g{old}(x) | [0];", 200) + "g200(1) | [0];", "^.{0,1300}$"),
     ],
     ids=["range", "empty range", "mode", "bytes", "chain of calls"],
@@ -240,9 +240,9 @@ def test_limits_of_a_file(text, message, tmp_path):
 
 
 def test_limits_of_a_program():
-    with pytest.raises(ValueError, match=r"outputs is too large.* is 1000; got 1001"):
+    with pytest.raises(ValueError, match=r"outputs is too large.* at most 1000 .*; got 1001"):
         sf_bridge.to_channel(program_of(1001), inputs=[0])
-    with pytest.raises(ValueError, match=r"code_or_unitary is too large.* is 200; got 201"):
+    with pytest.raises(ValueError, match=r"code_or_unitary is too large.* at most 200 .*; got 201"):
         sf_bridge.to_program(np.eye(402))
 
 

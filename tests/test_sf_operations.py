@@ -220,7 +220,7 @@ def test_operations_of_the_user():
         (ops.MSgate(0.1, eta_anc=0), "eta_anc must be above 0"),
         (ops.MSgate(0.1, eta_anc=1.1), "eta_anc must be at most 1"),
         (ops.Sgate(np.nan), "r must be finite"),
-        (ops.Sgate(1e4), "r is too large.* squeezing parameter is 100; got 10000"),
+        (ops.Sgate(1e4), "r is too large.* at most 100 .* squeezing parameter; got 10000"),
         (ops.Squeezed(-101), "r is too large"),
         (ops.Rgate(np.inf), "theta must be finite"),
         (ops.Rgate("a"), "theta must be one number"),

@@ -241,7 +241,7 @@ def test_time_domain_programs_must_be_unrolled():
         (sf.Program(2), {"hbar": 0}, "hbar must be above 0"),
         (sf.Program(2), {"args": [1]}, "args must map"),
         (sf.Program(2), {"args": {"x": 1}}, "has none; got 'x'"),
-        (sf.Program(1001), {}, "inputs is too large.* is 1000; got 1001.* inputs="),
+        (sf.Program(1001), {}, "inputs is too large.* at most 1000 .*; got 1001.* inputs="),
         (program_of(1, *[(ops.Sgate(100), 0)] * 9), {}, "position 7 .* overflow"),
         (3, {}, "program must be an sf.Program or the path"),
     ],

@@ -72,25 +72,26 @@ def pieces_of(problem: Problem) -> list[Piece]:
 def solve(problem: Problem) -> Iterator[Outcome]:
     """An outcome for every point. A later one for the same point is better, and replaces it."""
     width = len(problem.noises)
-    starts = np.arange(len(problem.exponents)) * width
+    size = len(problem.exponents) * width
     stacks: dict[object, dict[int, list[Step]]] = defaultdict(dict)
     for column, noise in enumerate(problem.noises):
         if noise is None:
             continue
         if max(*problem.code.dims, *problem.decoder.dims) == 1:
-            yield starts + column, []
+            yield np.arange(column, size, width), []
         elif _goes_in_batches(problem.options, noise):
             steps = steps_of(noise.placements)
             stacks[signature(steps)][column] = steps
         else:
-            yield from (_alone(problem, point) for point in (starts + column).tolist())
+            yield from (_alone(problem, point) for point in range(column, size, width))
     # Ideal codewords are a case of their own, which would slow the others down.
-    finite = problem.exponents.all(axis=1)
+    kinds: dict[bool, list[int]] = defaultdict(list)
+    for row, exponents in enumerate(problem.exponents.tolist()):
+        kinds[all(exponents)].append(row * width)
     for stack in stacks.values():
         columns, steps = np.array(list(stack)), stacked(list(stack.values()))
-        for rows in (starts[finite], starts[~finite]):
-            if len(rows):
-                yield from _batch(problem, (rows[:, None] + columns).ravel(), columns, steps)
+        for rows in kinds.values():
+            yield from _batch(problem, np.add.outer(rows, columns).ravel(), columns, steps)
 
 
 def points_per_batch(problem: Problem) -> int:
@@ -113,7 +114,8 @@ def _goes_in_batches(options: Options, noise: Noise) -> bool:
 def _batch(problem: Problem, points: Ints, columns: Ints, stack: list[Step]) -> Iterator[Outcome]:
     """The lattice sums at once, halving a batch that fails until the culprits stand alone."""
     rows, own = np.divmod(points, len(problem.noises))
-    steps = [EnvelopeStep(problem.exponents[rows]), *taken(stack, columns.searchsorted(own))]
+    noise = stack if len(points) == len(columns) == 1 else taken(stack, columns.searchsorted(own))
+    steps = [EnvelopeStep(problem.exponents.take(rows, axis=0)), *noise]
     # Nearly dependent codewords cost the sums twice the digits that they cost Fock space.
     has_rival = problem.options.method == "auto" and len(problem.code.dims) == 1
     has_rival = has_rival and bool(problem.exponents[rows[0], 0])

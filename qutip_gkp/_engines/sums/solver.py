@@ -55,7 +55,7 @@ def _solved(part: Subsystem, plan: list["_GroupSum"], request: Request) -> list[
     """The pieces of a part. Where a nudge moves ideal codewords to another cell, that is error."""
     pieces = [group.solved() for group in plan]
     noise = part.kernel.channel.noise
-    if not any(group.sharp.any() for group in plan):
+    if not any(np.count_nonzero(group.sharp) for group in plan):
         return pieces
     nothing = GaussianStep.identity(noise.shape[-1] // 2).batched(len(noise))
 
