@@ -14,19 +14,26 @@ import qutip_gkp as gkp
 
 @functools.cache
 def baseline_seconds():
-    """What a QuTiP user does today: mesolve of each |i⟩⟨j| under γ = 0.01 at 15 dB."""
+    """What a QuTiP user does today: mesolve of each |i⟩⟨j| under γ = 0.01 at 15 dB.
+
+    It is the faster of the solver's two methods. The slower is dropped once it has lost.
+    """
     cutoff = 440
     words = [gkp.encode(gkp.square(), qutip.basis(2, i), db=15, cutoff=cutoff) for i in (0, 1)]
     operators = [ket @ bra.dag() for ket, bra in itertools.product(words, repeat=2)]
     a = qutip.destroy(cutoff)
     duration = -math.log1p(-0.01)
-    options = {"atol": 1e-14, "rtol": 1e-12, "normalize_output": False}
-    start = time.perf_counter()
-    for operator in operators:
-        qutip.mesolve(qutip.qzero(cutoff), operator, [0, duration], [a], options=options)
-    seconds = time.perf_counter() - start
-    print(f"mesolve baseline: {seconds:.2f} s")
-    return seconds
+    best = math.inf, ""
+    for method in ("dop853", "adams"):
+        options = {"atol": 1e-14, "rtol": 1e-12, "normalize_output": False, "method": method}
+        start = time.perf_counter()
+        for operator in operators:
+            qutip.mesolve(qutip.qzero(cutoff), operator, [0, duration], [a], options=options)
+            if time.perf_counter() - start > best[0]:
+                break
+        best = min(best, (time.perf_counter() - start, method))
+    print(f"mesolve baseline: {best[0]:.2f} s, by {best[1]}")
+    return best[0]
 
 
 def seconds(call):
