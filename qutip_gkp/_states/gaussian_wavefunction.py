@@ -8,7 +8,9 @@ from qutip_gkp import _limits
 from qutip_gkp._codes.code import Code
 from qutip_gkp._states.gaussian import GaussianState
 from qutip_gkp._types import Complexes, Floats
+from qutip_gkp._zak.arrays import along, weights_along
 from qutip_gkp._zak.comb import comb_of
+from qutip_gkp._zak.hermite import hermite_functions, radius, trapezoid_grid
 from qutip_gkp._zak.passive import as_symplectic
 from qutip_gkp._zak.sizes import chunks
 
@@ -55,9 +57,8 @@ class _PositionKernel:
         return complex(np.exp(0.5j * angle))
 
 
-def gaussian_amplitudes(code: Code, state: GaussianState, points: Floats) -> Complexes:
-    comb = comb_of(code.sigma, code.dims)
-    kernel = _PositionKernel(state, as_symplectic(comb.frame))
+def _anchor(kernel: _PositionKernel) -> tuple[Floats, complex]:
+    """x₀ and c such that the wavefunction is φ(x) = c ρ(x, x₀). A mixed state is refused."""
     probes = kernel.probes()
     densities = kernel(probes, probes).real
     anchor, peak = probes[np.argmax(densities)], densities.max()
@@ -74,7 +75,37 @@ def gaussian_amplitudes(code: Code, state: GaussianState, points: Floats) -> Com
             "and plot_syndrome take, or a weighted sum that is no state"
         )
     # A pure state has φ(x) = ρ(x, x₀)/√ρ(x₀, x₀), up to a phase.
-    scale = (kernel.standard_phase() if len(kernel.q) == 1 else 1) / math.sqrt(peak)
+    return anchor, (kernel.standard_phase() if len(kernel.q) == 1 else 1) / math.sqrt(peak)
+
+
+def gaussian_ket(state: GaussianState) -> Complexes:
+    """A pure state in the Fock basis, at a cutoff that grows until it holds the state."""
+    modes = state._modes
+    kernel = _PositionKernel(state, np.eye(2 * modes))
+    anchor, scale = _anchor(kernel)
+    cutoff = 32
+    while True:
+        line, step = trapezoid_grid(radius(cutoff), 2 * radius(cutoff))
+        _limits.ELEMENTS.check("the state", 4 * modes * len(line) ** modes)
+        grid = np.stack(np.meshgrid(*[line] * modes, indexing="ij"), axis=-1)
+        ket = scale * kernel(grid.reshape(-1, modes), anchor).reshape(grid.shape[:-1])
+        table = step * hermite_functions(cutoff, line)
+        for axis in range(modes):
+            ket = along(table, ket, axis)
+        edge = max(weights_along(ket, [axis])[-cutoff // 8 :].sum() for axis in range(modes))
+        # A sum that was cut short is pure only up to its own small error, and ends no lower.
+        missing = abs(1 - float(np.linalg.norm(ket)) ** 2)
+        if missing < 1e-6 and edge < max(1e-13, missing) ** 2:
+            return ket
+        most = _limits.CUTOFF.most
+        _limits.CUTOFF.check("the state", cutoff + 1)
+        cutoff = min(cutoff * 3 // 2, most)
+
+
+def gaussian_amplitudes(code: Code, state: GaussianState, points: Floats) -> Complexes:
+    comb = comb_of(code.sigma, code.dims)
+    kernel = _PositionKernel(state, as_symplectic(comb.frame))
+    anchor, scale = _anchor(kernel)
     widest = float(np.linalg.eigvalsh(kernel.spreads).max())
     stencil = comb.stencil(np.linalg.norm(kernel.q, axis=1).max() + 12 * math.sqrt(widest))
     result = np.empty((len(points), len(comb.offsets)), dtype=complex)

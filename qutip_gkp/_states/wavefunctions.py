@@ -66,25 +66,25 @@ def wavefunction(code: Code, state: StateLike, k: ArrayLike) -> Complexes:
         )
     dimension = math.prod(code.dims)
     _limits.ELEMENTS.check("the wavefunction", points.size / size * dimension)
-    values = _amplitudes(code, checked_state(state, code), points.reshape(-1, size))
+    values = amplitudes(code, checked_state(state, code), points.reshape(-1, size))
     return values.reshape(*points.shape[:-1], dimension)
 
 
-def _amplitudes(code: Code, state: State, points: Floats) -> Complexes:
+def amplitudes(code: Code, state: State, points: Floats) -> Complexes:
     if isinstance(state, GaussianState):
         return gaussian_amplitudes(code, state, points)
     if isinstance(state, Survey):
         if comb := aligned_comb(code, state, False):
             return comb_amplitudes(state, comb, points)
         state = Ket(fock_ket(state))
-    ket = _purified(state.values) if isinstance(state, Operator) else state.values
+    ket = purified(state.values) if isinstance(state, Operator) else state.values
     blocks = lattice_blocks(code.sigma, code.dims)
     if len(blocks) == len(code.dims):
         return product_amplitudes([comb_of(sigma, dims) for _, sigma, dims in blocks], ket, points)
     return zak_amplitudes(comb_of(code.sigma, code.dims), ket[..., None], points)[..., 0]
 
 
-def _purified(operator: Complexes) -> Complexes:
+def purified(operator: Complexes) -> Complexes:
     cutoffs = operator.shape[: operator.ndim // 2]
     matrix = operator.reshape(math.prod(cutoffs), -1)
     index = int(np.argmax(matrix.diagonal().real))
@@ -105,8 +105,8 @@ def syndrome_density(code: Code, state: State, grid: Floats) -> Floats:
         return gaussian_syndromes(code, state, points).reshape(grid.shape[:2])
     if isinstance(state, Survey):
         if comb := aligned_comb(code, state, False):
-            amplitudes = comb_amplitudes(state, comb, points).reshape(*grid.shape[:2], -1)
-            return np.asarray((np.abs(amplitudes) ** 2).sum(axis=-1))
+            waves = comb_amplitudes(state, comb, points).reshape(*grid.shape[:2], -1)
+            return np.asarray((np.abs(waves) ** 2).sum(axis=-1))
         state = Ket(fock_ket(state))
     values = state.values
     density = zak_densities(comb_of(code.sigma, code.dims), values, grid)

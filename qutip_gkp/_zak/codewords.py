@@ -71,6 +71,31 @@ def orthonormalised(words: Codewords) -> Orthonormal:
     return Orthonormal(kets.reshape(words.raw.shape), to_raw, beyond / (1 + beyond), rounding)
 
 
+def fitted(words: Codewords, cutoffs: Sequence[int]) -> Codewords:
+    """The codewords padded or cut to other cutoffs. What is cut is added to the spill."""
+    count = len(words.spill)
+    _limits.ELEMENTS.check("the codewords", count * math.prod(cutoffs))
+    beyond = words.raw.copy()
+    beyond[tuple(map(slice, cutoffs))] = 0
+    cut = beyond.reshape(-1, count)
+    kept = resized(words.raw, range(len(cutoffs)), cutoffs)
+    return Codewords(kept, words.spill + cut.conj().T @ cut)
+
+
+def trimmed(
+    words: Codewords, cutoffs: Sequence[int | None], tolerance: float, ceiling: float = math.inf
+) -> Codewords:
+    """`fitted`, where a cutoff of None is chosen to cut an amplitude of about ``tolerance``."""
+    # What counts is the tail of the orthonormal codewords, which overlap magnifies.
+    basis = lowdin(words.raw.reshape(-1, len(words.spill)))[0].reshape(words.raw.shape)
+    sizes = [
+        given
+        or int(min(smallest_cutoff(tail_norms(weights_along(basis, [axis])), tolerance), ceiling))
+        for axis, given in enumerate(cutoffs)
+    ]
+    return fitted(words, sizes)
+
+
 def typical_cutoffs(exponents: Floats, tolerance: float) -> list[int]:
     """Where the envelope has fallen to ``tolerance``."""
     return [math.ceil(math.log(1 / tolerance) / exponent) for exponent in exponents.tolist()]
@@ -111,7 +136,6 @@ def codewords(
 def _block(
     comb: Comb, exponents: Floats, wanted: list[int | None], tolerance: float, ceiling: float
 ) -> Codewords:
-    axes = range(comb.modes)
     # Looking well past a cutoff measures what it loses; the envelope bounds the rest.
     limits = [2 * (given or ceiling) + 16 for given in wanted]
     depth = math.log(10 / tolerance)
@@ -136,13 +160,4 @@ def _block(
         if shortfall <= 1 or any(a >= b for a, b in zip(needed, limits, strict=True)):
             break
         depth += min(math.log(shortfall) + 1, depth)
-    basis = lowdin(columns)[0].reshape(raw.shape)
-    chosen = [
-        given
-        or int(min(smallest_cutoff(tail_norms(weights_along(basis, [axis])), tolerance), ceiling))
-        for axis, given in enumerate(wanted)
-    ]
-    kept = resized(raw, axes, chosen).copy()
-    raw[tuple(map(slice, chosen))] = 0
-    cut = raw.reshape(-1, raw.shape[-1])
-    return Codewords(kept, cut.conj().T @ cut + unseen * np.eye(cut.shape[1]))
+    return trimmed(Codewords(raw, unseen * np.eye(raw.shape[-1]) + 0j), wanted, tolerance, ceiling)
