@@ -5,6 +5,7 @@ from qutip_gkp._channels.analysis import Analysis
 from qutip_gkp._channels.bare import bare_channel
 from qutip_gkp._channels.channel import analyze, logical_channel
 from qutip_gkp._channels.comparison import FockComparison, compare_fock
+from qutip_gkp._channels.matched import matched_cell
 from qutip_gkp._channels.syndrome_sampling import sample_syndromes
 from qutip_gkp._channels.syndromes import conditional_channel
 from qutip_gkp._codes.code import Code
@@ -71,6 +72,7 @@ __all__ = [
     "hexagonal",
     "logical_channel",
     "logical_operator",
+    "matched_cell",
     "plot_code",
     "plot_syndrome",
     "rectangular",

@@ -138,6 +138,18 @@ GAUSSIAN_OPERATIONS = Limit(4 * 10**12, "operations of a Gaussian state's sum", 
 GAUSSIAN_ELEMENTS = Limit(2**25, "partial sums of a Gaussian state", _SMALLER_SUM)
 GAUSSIAN_SHAPES = Limit(20_000, "distinct covariances and imaginary means", _SMALLER_SUM)
 
+# Petz and optimal recovery
+_LESS_RECOVERY = "Try a lower db, weaker noise, fewer coupled modes, or a cell as the decoder"
+RECOVERY_DIMENSION = Limit(32, "logical levels that are recovered together", _LESS_RECOVERY)
+RECOVERY_SVD = Limit(
+    10**10, "for rows × columns × the lesser of them in a recovery's SVD", _LESS_RECOVERY
+)
+RECOVERY_STEP = Limit(
+    3 * 10**8,
+    "operations in each step towards the optimal recovery",
+    "Try a lower db, weaker noise, or decoder='petz', whose infidelity is at most twice as large",
+)
+
 # Sweeps and the command
 GRID_POINTS = Limit(2 * 10**7, "points of a sweep", "Sweep it in parts")
 GRID_SIDE = Limit(2 * 10**6, "noises, or envelopes, of a sweep", "Sweep it in parts")

@@ -76,6 +76,9 @@ def _parser() -> argparse.ArgumentParser:
         parser.add_argument(
             f"--{side}", type=int, nargs="+", metavar="MODE", help=f"the modes that are {side}"
         )
+    parser.add_argument(
+        "--decoder", choices=("matched", "petz", "optimal"), help="default: the code's own cell"
+    )
     parser.add_argument("--hbar", type=float, help="the hbar of the file's values (default: 2)")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     return parser
@@ -98,7 +101,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     if len(dict(options.arg)) < len(options.arg):
         parser.error("argument --arg: each parameter can be given once")
-    names = ("db", "delta", "target", "inputs", "outputs", "hbar")
+    names = ("db", "delta", "decoder", "target", "inputs", "outputs", "hbar")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:

@@ -29,7 +29,7 @@ def logical_channel(
     *,
     db: ArrayLike | None = None,
     delta: ArrayLike | None = None,
-    decoder: gkp.Code | None = None,
+    decoder: gkp.Code | gkp.Cell | str | None = None,
     args: Args = None,
     inputs: Modes = None,
     outputs: Modes = None,
@@ -50,9 +50,11 @@ def logical_channel(
         instead; their logical states play no part.
     decoder
         The code on the outputs. By default it is ``code`` or, where the number of modes changes,
-        the one-mode code that ``code`` is a product of.
+        the one-mode code that ``code`` is a product of. It may also be a ``Cell``, "matched",
+        "petz" or "optimal", as in `qutip_gkp.logical_channel`.
     **options
-        ``method``, ``rtol``, ``cutoff``, ``shots`` and ``seed``, passed on as they are.
+        ``method``, ``rtol``, ``cutoff``, ``shots``, ``seed`` and ``codewords``, passed on as they
+        are.
 
     Examples
     --------
@@ -65,7 +67,9 @@ def logical_channel(
     8.111e-03
     """
     conversion = convert(read(program, args, hbar), inputs, outputs)
-    return gkp.logical_channel(**_problem(conversion, code, db, delta, decoder), **options)
+    return gkp.logical_channel(
+        **_problem(conversion, code, db, delta, decoder, options.get("codewords")), **options
+    )
 
 
 def analyze(
@@ -74,7 +78,7 @@ def analyze(
     *,
     db: ArrayLike | None = None,
     delta: ArrayLike | None = None,
-    decoder: gkp.Code | None = None,
+    decoder: gkp.Code | gkp.Cell | str | None = None,
     target: qutip.Qobj | None = None,
     args: Args = None,
     inputs: Modes = None,
@@ -98,7 +102,7 @@ def analyze(
     9.77e-05
     """
     conversion = convert(read(program, args, hbar), inputs, outputs)
-    problem = _problem(conversion, code, db, delta, decoder)
+    problem = _problem(conversion, code, db, delta, decoder, options.get("codewords"))
     if decoder is None and len(conversion.inputs) != len(conversion.outputs):
         before, after = (math.prod(problem[name].dims) for name in ("code", "decoder"))
         if before != after:
@@ -113,7 +117,7 @@ def analyze(
 def logical_state(
     program: Program,
     *,
-    decoder: gkp.Code | None = None,
+    decoder: gkp.Code | gkp.Cell | str | None = None,
     args: Args = None,
     outputs: Modes = None,
     hbar: float | None = None,
@@ -165,7 +169,7 @@ def _absolutely_accurate(problem: dict[str, Any]) -> qutip.Qobj:
 
 
 def _problem(
-    conversion: Conversion, code: Any, db: Any, delta: Any, decoder: Any
+    conversion: Conversion, code: Any, db: Any, delta: Any, decoder: Any, codewords: Any = None
 ) -> dict[str, Any]:
     """The arguments for qutip_gkp, with the defaults that the program implies."""
     _, inputs, outputs, preparations = conversion
@@ -175,8 +179,14 @@ def _problem(
         code = code_for("code", code, len(inputs), "the program's input")
         if decoder is None:
             decoder = natural_decoder(code, inputs, outputs)
-        decoder = code_for("decoder", decoder, len(outputs), "the program's output")
-    if db is None and delta is None:
+        elif isinstance(decoder, gkp.Cell):
+            decoder = natural_decoder(code, inputs, outputs).with_cell(decoder)
+        if not isinstance(decoder, str):
+            decoder = code_for("decoder", decoder, len(outputs), "the program's output")
+    if codewords is not None:
+        if epsilons:
+            warn("codewords replace the program's GKP preparations; leave them out to use those")
+    elif db is None and delta is None:
         if len(epsilons) < len(inputs):
             raise ValueError(
                 "give exactly one of db and delta, by keyword, unless every input has a GKP "

@@ -18,6 +18,7 @@ LAYERS = [
     {"_codes", "_maps"},
     {"_zak"},
     {"_engines"},
+    {"_recovery"},
     {"_channels", "_states"},
     {"_sweeps", "_qubits"},
     {"_cli", "_plots", "__main__", "_version_0"},

@@ -1,18 +1,22 @@
 """The checked arguments that every channel call shares."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.code import Code, as_code
+from qutip_gkp._geometry.cells.cell import Cell
 from qutip_gkp._maps.base import OscillatorMap, Placement, as_map, steps_of
 from qutip_gkp._maps.steps import EnvelopeStep, Step
 from qutip_gkp._paulis import logical_dims
 from qutip_gkp._types import Complexes, Floats
 
 METHODS = ("auto", "series", "fourier", "fock", "sampling")
+RECOVERIES = ("petz", "optimal")
+DECODERS = ("matched", *RECOVERIES)
+DecoderLike: TypeAlias = Code | Cell | str | None
 
 
 class Options(NamedTuple):
@@ -37,6 +41,13 @@ def checked_options(
     return Options(chosen, _checks.real("rtol", rtol, 0, 1, above_low=True), cutoff, shots, seed)
 
 
+def check_method(options: Options, named: str | None, has_codewords: bool = False) -> None:
+    """Refuse another engine for what only Fock space can do."""
+    if (has_codewords or named in RECOVERIES) and options.method not in ("auto", "fock"):
+        reason = "codewords" if has_codewords else f"decoder={named!r}"
+        raise ValueError(f"method must be 'auto' or 'fock' with {reason}; got {options.method!r}")
+
+
 def checked_code(name: str, value: object) -> Code:
     code = as_code(name, value)
     _limits.CHANNEL_MODES.check(name, len(code.dims))
@@ -45,7 +56,24 @@ def checked_code(name: str, value: object) -> Code:
 
 def checked_codes(code: object, decoder: object) -> tuple[Code, Code]:
     checked = checked_code("code", code)
+    if isinstance(decoder, Cell):
+        try:
+            return checked, checked.with_cell(decoder)
+        except ValueError as error:
+            raise type(error)(f"decoder: {error}") from None
     return checked, checked if decoder is None else checked_code("decoder", decoder)
+
+
+def checked_decoder(code: object, decoder: object) -> tuple[Code, Code, str | None]:
+    """The code, the code that reads out, and any name of a decoder, which the router resolves."""
+    if isinstance(decoder, Code | Cell | None):
+        return *checked_codes(code, decoder), None
+    if not isinstance(decoder, str) or decoder not in DECODERS:
+        raise (ValueError if isinstance(decoder, str) else TypeError)(
+            f"decoder must be a Code, a Cell or one of {', '.join(map(repr, DECODERS))}; "
+            f"got {_checks.shown(decoder)}"
+        )
+    return *checked_codes(code, None), str(decoder)
 
 
 class Noise(NamedTuple):
@@ -61,10 +89,10 @@ class Noise(NamedTuple):
         return [EnvelopeStep(exponents), *steps_of(self.placements)]
 
 
-def checked_noise(noise: object, code: Code, decoder: Code) -> Noise:
+def checked_noise(noise: object, code: Code, decoder: Code, named: str | None = None) -> Noise:
     checked = as_map("noise", noise)
     placements, outputs = checked._placements(len(code.dims))
-    if outputs != len(decoder.dims):
+    if outputs != len(decoder.dims) and named not in RECOVERIES:
         raise ValueError(
             f"decoder must have the {outputs} mode(s) that the noise leaves; got "
             f"{'the code itself, with ' if decoder is code else ''}{len(decoder.dims)}"

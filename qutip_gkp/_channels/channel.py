@@ -4,6 +4,8 @@ The paper's Eq. (82), on the orthonormalised codewords of its Eq. (G1).
 """
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import qutip
@@ -18,7 +20,9 @@ from qutip_gkp._engines.process import Piece
 from qutip_gkp._engines.sums.whitening import ON_BOUNDARY
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._maps.base import NoiseLike
-from qutip_gkp._types import Floats
+from qutip_gkp._states.codewords import given_codewords
+from qutip_gkp._types import Array, Floats
+from qutip_gkp._zak.codewords import Codewords
 
 _ADVICE = {
     "series": "Rounding limits the series here; ask for a larger rtol",
@@ -35,12 +39,13 @@ def logical_channel(
     *,
     db: ArrayLike | None = None,
     delta: ArrayLike | None = None,
-    decoder: Code | None = None,
+    decoder: arguments.DecoderLike = None,
     method: str = "auto",
     rtol: float = 1e-6,
     cutoff: int | tuple[int, ...] | None = None,
     shots: int | None = None,
     seed: int | np.random.Generator | None = None,
+    codewords: Sequence[Any] | Array | None = None,
 ) -> qutip.Qobj:
     """The channel that oscillator noise causes on the logical qudits of a GKP code.
 
@@ -54,8 +59,10 @@ def logical_channel(
         The map 𝒩. A one-mode map acts on every mode unless it is placed with ``.on``.
     db, delta : float, or one for each mode
         Exactly one of them: the envelope Δ, or −10 log₁₀ Δ². ``db=math.inf`` is ideal.
-    decoder : Code, optional
-        The code that reads out; by default ``code``.
+    decoder : Code, Cell or {"matched", "petz", "optimal"}, optional
+        The code that reads out, by default ``code``; or a cell for it, such as `matched_cell`.
+        In place of tr_S, "petz" is the transpose channel of the noise on the code space, and
+        "optimal" the recovery of greatest fidelity. Both are found in Fock space.
     method : {"auto", "series", "fourier", "fock", "sampling"}
     rtol : float
         The relative error wanted in the infidelity. The entries get that absolute error.
@@ -63,6 +70,9 @@ def logical_channel(
         The Fock levels per mode, for ``method="fock"``; chosen from ``rtol`` by default.
     shots, seed : int, optional
         For ``method="sampling"``: 100,000 shots by default, and a seed or NumPy generator.
+    codewords : sequence of states, optional
+        In place of ``db``: a pure state for each logical basis state, as a Fock ``Qobj`` or array,
+        a `GaussianState` or a `PositionWavefunction`. They are orthonormalised as usual.
 
     Returns
     -------
@@ -83,12 +93,32 @@ def logical_channel(
     >>> print(f"{1 - qutip.average_gate_fidelity(channel):.4e}")
     1.1739e-03
     """
-    code, decoder = arguments.checked_codes(code, decoder)
+    code, decoder, named = arguments.checked_decoder(code, decoder)
     _limits.DENSE_DIMENSION.check("code", max(math.prod(code.dims), math.prod(decoder.dims)))
     options = arguments.checked_options(method, rtol, cutoff, shots, seed)
-    checked = arguments.checked_noise(noise, code, decoder)
-    exponents = _checks.envelope_exponents(db, delta, len(code.dims))
-    return solved_channel(Problem(code, decoder, exponents[None], [checked], options))
+    checked = arguments.checked_noise(noise, code, decoder, named)
+    arguments.check_method(options, named, codewords is not None)
+    exponents, words = _encoding(code, db, delta, codewords, named)
+    return solved_channel(
+        Problem(code, decoder, exponents[None], [checked], options, named=named, words=words)
+    )
+
+
+def _encoding(
+    code: Code, db: object, delta: object, codewords: object, named: str | None
+) -> tuple[Floats, Codewords | None]:
+    """Δ² of each mode, or the codewords that stand in for it."""
+    if codewords is None:
+        return _checks.envelope_exponents(db, delta, len(code.dims)), None
+    if db is not None or delta is not None:
+        given = f"db={_checks.shown(db)}" if delta is None else f"delta={_checks.shown(delta)}"
+        raise ValueError(f"codewords stand in for db and delta; got them together with {given}")
+    if named == "matched":
+        raise ValueError(
+            "decoder='matched' needs db or delta, whose envelope shapes the cell; got codewords. "
+            "Pass matched_cell(code, noise, db=...) as the decoder"
+        )
+    return np.zeros(len(code.dims)), given_codewords(code, codewords)
 
 
 def solved_channel(problem: Problem) -> qutip.Qobj:
@@ -105,6 +135,7 @@ def solved_channel(problem: Problem) -> qutip.Qobj:
             pieces,
             options.rtol,
             exponents,
+            problem.named,
         )
     elif (error := sum(math.exp(piece.log_error[0]) for piece in pieces)) > options.rtol:
         warn_accuracy(
@@ -121,13 +152,14 @@ def analyze(
     *,
     db: ArrayLike | None = None,
     delta: ArrayLike | None = None,
-    decoder: Code | None = None,
+    decoder: arguments.DecoderLike = None,
     method: str = "auto",
     rtol: float = 1e-6,
     cutoff: int | tuple[int, ...] | None = None,
     shots: int | None = None,
     seed: int | np.random.Generator | None = None,
     target: qutip.Qobj | ArrayLike | None = None,
+    codewords: Sequence[Any] | Array | None = None,
 ) -> Analysis:
     """The logical channel with its infidelity, error estimate and Pauli probabilities.
 
@@ -154,16 +186,21 @@ def analyze(
     >>> print(f"{result.infidelity:.4e}")
     2.1037e-03
     """
-    code, decoder = arguments.checked_codes(code, decoder)
+    code, decoder, named = arguments.checked_decoder(code, decoder)
     options = arguments.checked_options(method, rtol, cutoff, shots, seed)
     gate = arguments.checked_target(target, code, decoder)
-    checked = arguments.checked_noise(noise, code, decoder)
-    exponents = _checks.envelope_exponents(db, delta, len(code.dims))
+    checked = arguments.checked_noise(noise, code, decoder, named)
+    arguments.check_method(options, named, codewords is not None)
+    exponents, words = _encoding(code, db, delta, codewords, named)
     with np.errstate(under="ignore"):
-        pieces = pieces_of(Problem(code, decoder, exponents[None], [checked], options, gate))
+        pieces = pieces_of(
+            Problem(
+                code, decoder, exponents[None], [checked], options, gate, named=named, words=words
+            )
+        )
         against_target = errors.error_pieces(pieces, gate)
         infidelity = errors.infidelity(against_target, 1)
-    _report(infidelity, pieces, options.rtol, exponents)
+    _report(infidelity, pieces, options.rtol, exponents, named)
     return Analysis(
         float(infidelity.log_value[0]) / math.log(10),
         float(infidelity.relative_error[0]),
@@ -180,13 +217,19 @@ def _method(pieces: list[Piece]) -> str:
 
 
 def _report(
-    infidelity: errors.Infidelity, pieces: list[Piece], rtol: float, exponents: Floats
+    infidelity: errors.Infidelity,
+    pieces: list[Piece],
+    rtol: float,
+    exponents: Floats,
+    named: str | None,
 ) -> None:
     reached = infidelity.relative_error[0]
     if reached > rtol:
         absolute = np.logaddexp.reduce([piece.log_error[0] for piece in pieces])
         undefined = reached > 0.5 and absolute > -5 and _method(pieces) == "series"
         advice = ON_BOUNDARY if undefined and not exponents.all() else _ADVICE[_method(pieces)]
+        if named == "optimal":
+            advice += ". The error includes the gap to a dual bound on the best recovery"
         warn_accuracy(
             f"the infidelity {scientific(infidelity.log_value[0] / math.log(10), 3)} has a "
             f"relative error of {reached:.1e} (absolute {scientific(absolute / math.log(10), 2)}), "

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from qutip_gkp import _checks, _limits
 from qutip_gkp._channels import arguments
 from qutip_gkp._channels.channel import solved_channel
+from qutip_gkp._channels.matched import cell_decoder
 from qutip_gkp._channels.router import Problem
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.channel import fock_channel
@@ -92,6 +93,7 @@ def compare_fock(
     db: ArrayLike | None = None,
     delta: ArrayLike | None = None,
     cutoffs: Iterable[int],
+    decoder: arguments.DecoderLike = None,
 ) -> FockComparison:
     """Check the lattice series against truncated Fock space, which shares no numerics with it.
 
@@ -107,6 +109,8 @@ def compare_fock(
         Exactly one of them: the envelope Δ, or −10 log₁₀ Δ².
     cutoffs : sequence of int
         The cutoffs to try, each for all modes.
+    decoder : Code, Cell or "matched", optional
+        As in `logical_channel`.
 
     Examples
     --------
@@ -115,8 +119,8 @@ def compare_fock(
     >>> bool(result.deviation[0] > 1e-4), bool(result.deviation[1] < 1e-12)
     (True, True)
     """
-    code = arguments.checked_code("code", code)
-    checked = arguments.checked_noise(noise, code, code)
+    code, reader = cell_decoder(code, decoder, noise, db, delta)
+    checked = arguments.checked_noise(noise, code, reader)
     exponents = _checks.envelope_exponents(db, delta, len(code.dims))
     sizes = _checked_sizes(cutoffs, max(code.dims))
     steps_of(checked.placements)
@@ -125,7 +129,7 @@ def compare_fock(
     start = time.perf_counter()
     options = arguments.Options("sums", _RTOL)
     try:
-        series = solved_channel(Problem(code, code, exponents[None], [checked], options)).full()
+        series = solved_channel(Problem(code, reader, exponents[None], [checked], options)).full()
     except DependentCodewordsError as error:
         raise DependentCodewordsError(
             "db must be high enough for the lattice sums, or there is nothing to compare Fock "
@@ -134,7 +138,7 @@ def compare_fock(
     series_seconds, rows = time.perf_counter() - start, []
     for size in sizes:
         start = time.perf_counter()
-        fock = fock_channel(code, code, checked.map, exponents, size, _RTOL, None)
+        fock = fock_channel(code, reader, checked.map, exponents, size, _RTOL, None)
         seconds = time.perf_counter() - start
         rows.append((np.abs(fock.superoperator - series).max(), fock.norm_lost, seconds))
     deviation, norm_lost, times = np.array(rows).T

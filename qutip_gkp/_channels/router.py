@@ -3,11 +3,13 @@
 A ``method`` that names an engine gets that engine. "auto" takes the lattice sums, of which
 `sums.cost` picks the cheaper, and takes Fock space instead where
 
-- a cutoff is given, or the noise has no kernel;
+- a cutoff or codewords are given, or the noise has no kernel;
 - a dephased gate is cheaper there, or the sums refuse it;
 - the codewords of one mode overlap so much that the sums lose digits.
 
 The private method "sums" is "auto" without these exceptions.
+
+A decoder that is given by name depends on each point's envelope and noise, and is resolved here.
 """
 
 import math
@@ -17,10 +19,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qutip_gkp._channels.arguments import Noise, Options
+from qutip_gkp._channels.arguments import RECOVERIES, Noise, Options
+from qutip_gkp._channels.matched import matched_code
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.channel import FockChannel, fock_channel
 from qutip_gkp._engines.fock.forecast import cost_ratio, is_dephased_gate
+from qutip_gkp._engines.fock.program import compiled
 from qutip_gkp._engines.process import Piece, piece_of
 from qutip_gkp._engines.sampling import sampled_piece
 from qutip_gkp._engines.sums import cost, solver
@@ -29,7 +33,9 @@ from qutip_gkp._logs import EPS
 from qutip_gkp._maps.base import steps_of
 from qutip_gkp._maps.diagonal import Dephasing
 from qutip_gkp._maps.steps import EnvelopeStep, Step, signature, stacked, taken
+from qutip_gkp._recovery.channel import recovered_pieces
 from qutip_gkp._types import Complexes, Floats, Ints
+from qutip_gkp._zak.codewords import Codewords
 
 # Codewords that overlap enough to matter for rounding have an error rate above this.
 _OVERLAP_RATE = 0.01
@@ -50,9 +56,13 @@ class Problem(NamedTuple):
     """None is skipped."""
     options: Options
     target: Complexes | None = None
-    """It only tells Fock space what to resolve."""
+    """It tells Fock space what to resolve, and a recovery which gate to end with."""
     tight: bool = True
     """Whether the channel itself is wanted, and not its infidelity alone."""
+    named: str | None = None
+    """The decoder's name, if it has one. ``decoder`` is then the code itself."""
+    words: Codewords | None = None
+    """The user's own codewords, which stand in for ``exponents``."""
 
     def at(self, point: int) -> tuple[Noise, Floats]:
         row, column = divmod(point, len(self.noises))
@@ -71,6 +81,9 @@ def pieces_of(problem: Problem) -> list[Piece]:
 
 def solve(problem: Problem) -> Iterator[Outcome]:
     """An outcome for every point. A later one for the same point is better, and replaces it."""
+    if problem.named == "matched":
+        yield from _matched(problem)
+        return
     width = len(problem.noises)
     size = len(problem.exponents) * width
     stacks: dict[object, dict[int, list[Step]]] = defaultdict(dict)
@@ -79,7 +92,7 @@ def solve(problem: Problem) -> Iterator[Outcome]:
             continue
         if max(*problem.code.dims, *problem.decoder.dims) == 1:
             yield np.arange(column, size, width), []
-        elif _goes_in_batches(problem.options, noise):
+        elif _goes_in_batches(problem, noise):
             steps = steps_of(noise.placements)
             stacks[signature(steps)][column] = steps
         else:
@@ -96,15 +109,38 @@ def solve(problem: Problem) -> Iterator[Outcome]:
 
 def points_per_batch(problem: Problem) -> int:
     made = [noise for noise in problem.noises if noise is not None]
-    if not all(_goes_in_batches(problem.options, noise) for noise in made):
+    if not all(_goes_in_batches(problem, noise) for noise in made):
         return 1
     rank = max(factor.shape.dimension for factor in problem.decoder.cell._factors)
     dephased = any(isinstance(x.map, Dephasing) for x in made[-1].placements)
     return cost.points_per_batch(rank, problem.decoder.dims, dephased)
 
 
-def _goes_in_batches(options: Options, noise: Noise) -> bool:
+def _matched(problem: Problem) -> Iterator[Outcome]:
+    """Points that all have the same matched cell stay one batch, and others go one by one."""
+    decoders, width = {}, len(problem.noises)
+    for point in range(len(problem.exponents) * width):
+        if problem.noises[point % width] is not None:
+            try:
+                decoders[point] = matched_code(problem.code, *problem.at(point))
+            except Exception as error:
+                yield np.array([point]), error
+    made = len(problem.exponents) * sum(noise is not None for noise in problem.noises)
+    if len(decoders) == made and len(distinct := set(decoders.values())) == 1:
+        yield from solve(problem._replace(decoder=distinct.pop(), named=None))
+        return
+    for point, decoder in decoders.items():
+        noise, exponents = problem.at(point)
+        own = problem._replace(exponents=exponents[None], noises=[noise])
+        for _, found in solve(own._replace(decoder=decoder, named=None)):
+            yield np.array([point]), found
+
+
+def _goes_in_batches(problem: Problem, noise: Noise) -> bool:
     """Whether the lattice sums come first at every envelope."""
+    options = problem.options
+    if problem.named in RECOVERIES or problem.words:
+        return False
     if options.method == "auto":
         free = options.cutoff is None and not is_dephased_gate(noise.placements)
         return free and noise.has_kernel
@@ -145,7 +181,14 @@ def _batch(problem: Problem, points: Ints, columns: Ints, stack: list[Step]) -> 
 def _alone(problem: Problem, point: int) -> Outcome:
     (noise, exponents), options = problem.at(point), problem.options
     try:
-        if options.method == "sampling":
+        if problem.named in RECOVERIES:
+            program = compiled(noise.map, exponents, options.cutoff, problem.words)
+            found = recovered_pieces(
+                problem.code, program, problem.named, options.rtol, problem.target
+            )
+        elif problem.words:
+            found = _fock_pieces(problem, _fock(problem, point))
+        elif options.method == "sampling":
             steps = stacked([noise.steps(exponents)])
             found = [sampled_piece(*problem[:2], steps, options.shots, options.seed)]
         elif options.method == "auto" and options.cutoff is None and noise.has_kernel:
@@ -183,7 +226,13 @@ def _summed(problem: Problem, steps: list[Step]) -> list[tuple[Ints, list[Piece]
 def _fock(problem: Problem, point: int) -> FockChannel:
     (noise, exponents), options = problem.at(point), problem.options
     return fock_channel(
-        *problem[:2], noise.map, exponents, options.cutoff, options.rtol, problem.target
+        *problem[:2],
+        noise.map,
+        exponents,
+        options.cutoff,
+        options.rtol,
+        problem.target,
+        problem.words,
     )
 
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from qutip_gkp import _checks, _limits
 from qutip_gkp._channels import arguments
 from qutip_gkp._channels.analysis import channel_qobj
+from qutip_gkp._channels.matched import cell_decoder
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines import lowdin
 from qutip_gkp._engines.process import conjugation
@@ -107,7 +108,7 @@ def conditional_channel(
     *,
     db: ArrayLike | None = None,
     delta: ArrayLike | None = None,
-    decoder: Code | None = None,
+    decoder: arguments.DecoderLike = None,
 ) -> qutip.Qobj | list[qutip.Qobj]:
     """The completely positive map for the syndrome ``k``: Λₖ(ρ) = ⟨k| 𝒩(V ρ V†) |k⟩.
 
@@ -120,7 +121,8 @@ def conditional_channel(
         The syndrome in W's units; the correction is W(k)†. Several give a list of maps, far
         faster than one call each. Outside the cell, the map differs by the boundary's Pauli.
     code, noise, db, delta, decoder
-        As in `logical_channel`, for Gaussian maps, `Dephasing` and `Envelope`.
+        As in `logical_channel`, for Gaussian maps, `Dephasing` and `Envelope`. The decoders
+        "petz" and "optimal" measure no syndrome, and are refused.
 
     Examples
     --------
@@ -132,7 +134,7 @@ def conditional_channel(
     density 13, flipped 1.4e-07
     density 0.191, flipped 0.2
     """
-    code, decoder = arguments.checked_codes(code, decoder)
+    code, decoder = cell_decoder(code, decoder, noise, db, delta)
     points = _checks.array("k", k, (1, 2))
     if points.shape[-1] != len(decoder.sigma) or np.abs(points).max(initial=0) > 1e6:
         raise ValueError(

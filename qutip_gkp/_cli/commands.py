@@ -30,7 +30,7 @@ _PRINTED_ROWS = 200
 
 
 def run_channel(options: argparse.Namespace) -> None:
-    names = ("db", "delta", "method", "rtol", "cutoff", "shots", "seed")
+    names = ("db", "delta", "decoder", "method", "rtol", "cutoff", "shots", "seed")
     noise = flags.noise_of(**flags.noise_values(options))
     result = analyze(flags.code_of(options), noise, **{x: getattr(options, x) for x in names})
     print(json.dumps(result.to_dict(), indent=2) if options.json else result)
@@ -43,6 +43,7 @@ def run_compare(options: argparse.Namespace) -> None:
         flags.noise_of(**flags.noise_values(options)),
         db=options.db,
         delta=options.delta,
+        decoder=options.decoder,
         cutoffs=[
             round(cutoff) for cutoff in _checks.array("--cutoffs", _flattened(options.cutoffs))
         ],
@@ -67,7 +68,7 @@ def run_sweep(options: argparse.Namespace) -> None:
     with _pool(_checks.integer("--workers", options.workers, 1, _limits.WORKERS.most)) as executor:
         keywords: dict[str, Any] = {"method": options.method, "rtol": options.rtol}
         keywords |= {"executor": executor, "progress_bar": "enhanced" if options.progress else None}
-        keywords |= envelope | axes
+        keywords |= {"decoder": options.decoder} | envelope | axes
         with contextlib.redirect_stdout(sys.stderr):
             result = sweep(flags.code_of(options), flags.noise_of, **keywords)
     if table is not None:

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
-from qutip_gkp._channels.arguments import METHODS
+from qutip_gkp._channels.arguments import DECODERS, METHODS
 from qutip_gkp._cli import commands, flags
 from qutip_gkp._errors import AccuracyWarning
 from qutip_gkp._family import VERSION
@@ -42,6 +42,10 @@ def _parser() -> argparse.ArgumentParser:
         own.add_argument("--method", choices=methods, default="auto", help="default: auto")
         own.add_argument(
             "--rtol", type=float, default=1e-6, help="the relative error (default: 1e-6)"
+        )
+    for own, decoders in ((channel, DECODERS), (sweep, DECODERS), (compare, DECODERS[:1])):
+        own.add_argument(
+            "--decoder", choices=decoders, action=flags.Once, help="default: the code's own cell"
         )
     channel.add_argument("--cutoff", type=int, help="the Fock levels, for --method fock")
     channel.add_argument("--shots", type=float, help="for --method sampling (default: 100000)")

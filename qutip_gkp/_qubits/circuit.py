@@ -50,8 +50,9 @@ def circuit_channel(
         A code of one qubit, in any number of modes.
     noise, db, delta, rtol
         As in `logical_channel`, for one copy of the code.
-    cells : {"plain", "modified"}
-        Whether a gate S is followed by correction over the code's cell 𝒫 or over S𝒫.
+    cells : {"plain", "modified", "matched"}
+        Whether a gate S is followed by correction over the code's cell 𝒫, over S𝒫, or over the
+        `matched_cell` of the gate and the noise. Idle qubits then get a matched cell too.
     gates : dict, optional
         By name, the whole channel (or unitary) of a gate on its qubits, controls first, or a
         function from the gate's ``arg_value`` to that. It is used as it is, and is the only way
@@ -73,7 +74,8 @@ def circuit_channel(
     code = arguments.checked_code("code", code)
     if math.prod(code.dims) != 2:
         raise ValueError(f"code must hold one qubit; got dims {_checks.shown(code.dims)}")
-    modified = _checks.choice("cells", cells, ("plain", "modified")) == "modified"
+    cells = _checks.choice("cells", cells, ("plain", "modified", "matched"))
+    named = cells if cells == "matched" else None
     each = arguments.checked_noise(noise, code, code).map
     modes = len(code.dims)
     deltas = np.sqrt(_checks.envelope_exponents(db, delta, modes))
@@ -83,7 +85,7 @@ def circuit_channel(
     @functools.cache
     def channel_of(count: int, form: OscillatorMap) -> Complexes:
         block = copies[count]
-        decoder = block.with_cell(block.cell.transformed(form.T)) if modified else block
+        decoder = block.cell.transformed(form.T) if cells == "modified" else named
         channel = logical_channel(
             block, noises[count] @ form, delta=np.tile(deltas, count), decoder=decoder, rtol=rtol
         )
@@ -95,7 +97,7 @@ def circuit_channel(
     forms = _forms({at: gate for at, gate in enumerate(steps) if at not in channels}, copies)
     for at in sorted(forms, key=lambda at: -len(steps[at].qubits)):
         channels[at] = channel_of(len(steps[at].qubits), forms[at])
-    idle = logical_channel(code, each, delta=deltas, rtol=rtol).full()
+    idle = logical_channel(code, each, delta=deltas, decoder=named, rtol=rtol).full()
     total = _in_sequence(
         [(channels[at], gate.qubits) for at, gate in enumerate(steps)], idle, width
     )

@@ -34,7 +34,7 @@ def sweep(
     *,
     db: ArrayLike | None = None,
     delta: ArrayLike | None = None,
-    decoder: Code | None = None,
+    decoder: arguments.DecoderLike = None,
     target: qutip.Qobj | ArrayLike | None = None,
     method: str = "auto",
     rtol: float = 1e-6,
@@ -73,10 +73,11 @@ def sweep(
     >>> result.log10_infidelity.round(1).tolist()
     [[-4.0, -3.7], [-35.2, -16.1], [-342.7, -10.2]]
     """
-    code, decoder = arguments.checked_codes(code, decoder)
+    code, decoder, named = arguments.checked_decoder(code, decoder)
     options = arguments.checked_options(
         _checks.choice("method", method, ("auto", "series", "fourier", "fock")), rtol
     )
+    arguments.check_method(options, named)
     gate = arguments.checked_target(target, code, decoder)
     if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):
         raise TypeError(
@@ -89,8 +90,8 @@ def sweep(
             f"got {_checks.shown(progress_bar)}"
         )
     grid = Grid.checked(db, delta, axes, len(code.dims))
-    noises, unmade = _noises(make_noise, grid, code, decoder)
-    whole = Problem(code, decoder, grid.exponents, noises, options, gate, tight=False)
+    noises, unmade = _noises(make_noise, grid, code, decoder, named)
+    whole = Problem(code, decoder, grid.exponents, noises, options, gate, tight=False, named=named)
     shape = len(grid.exponents), len(noises)
     values, relative = np.full((2, *shape), np.nan)
     index = np.arange(values.size).reshape(shape)
@@ -134,7 +135,7 @@ def sweep(
 
 
 def _noises(
-    make_noise: Any, grid: Grid, code: Code, decoder: Code
+    make_noise: Any, grid: Grid, code: Code, decoder: Code, named: str | None
 ) -> tuple[list[Noise | None], dict[int, Exception]]:
     """The noise of each column, or None and the reason why it could not be made."""
     make_noise = _function_of(list(grid.values)[1:], make_noise)
@@ -142,7 +143,7 @@ def _noises(
     unmade = {}
     for column, keywords in enumerate(grid.columns()):
         try:
-            noises.append(arguments.checked_noise(make_noise(**keywords), code, decoder))
+            noises.append(arguments.checked_noise(make_noise(**keywords), code, decoder, named))
         except Exception as error:
             noises.append(None)
             unmade[column] = error

@@ -11,14 +11,21 @@ import numpy as np
 from qutip_gkp import _limits
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.parts import Part, check_reach, parts_of
-from qutip_gkp._engines.fock.program import compiled
+from qutip_gkp._engines.fock.program import Program, compiled
 from qutip_gkp._engines.fock.propagate import decoded_images
 from qutip_gkp._engines.fock.truncation import THREE_DIGITS, Budget
 from qutip_gkp._engines.fock.unitaries import Damping
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._maps.base import OscillatorMap
 from qutip_gkp._types import Complexes, Floats
-from qutip_gkp._zak.codewords import codewords, lowdin, orthonormalised
+from qutip_gkp._zak.codewords import (
+    Codewords,
+    Orthonormal,
+    codewords,
+    lowdin,
+    orthonormalised,
+    trimmed,
+)
 from qutip_gkp._zak.modes import (
     tensor_by_mode,
 )
@@ -49,9 +56,10 @@ def fock_channel(
     cutoff: int | tuple[int, ...] | None,
     rtol: float,
     target: Complexes | None,
+    words: Codewords | None = None,
 ) -> FockChannel:
     """The channel, with an error of ``rtol`` × the infidelity where cutoffs and rounding allow."""
-    program = compiled(noise, exponents, cutoff)
+    program = compiled(noise, exponents, cutoff, words)
     if program.outputs != len(decoder.dims):
         raise ValueError(
             f"decoder must have the {program.outputs} mode(s) that the noise leaves; "
@@ -147,17 +155,29 @@ def _assembled(parts: list[Part], tolerance: float) -> FockChannel:
     )
 
 
-def _factor_channel(part: Part, tolerance: float) -> FockChannel:
+def encoded(part: Part, tolerance: float) -> tuple[Orthonormal, Budget]:
+    """The orthonormal codewords, and a budget that holds what their cutoffs took."""
     program, ceiling, inputs = part.program, part.ceiling, len(part.dims)
     fixed = program.cutoffs
-    raw = codewords(part.sigma, part.dims, program.exponents, fixed[:inputs], tolerance, ceiling)
+    if program.words:
+        raw = trimmed(program.words, fixed[:inputs], tolerance, ceiling)
+    else:
+        raw = codewords(
+            part.sigma, part.dims, program.exponents, fixed[:inputs], tolerance, ceiling
+        )
     words = orthonormalised(raw)
     sizes = [*words.kets.shape[:-1], *[1] * (len(fixed) - inputs)]
     budget = Budget(tolerance, [max(ceiling, size or 1) for size in fixed], sizes)
     budget.amplitude = math.sqrt(words.norm_lost)
     budget.capped = budget.amplitude if budget.amplitude > 10 * tolerance else 0.0
-    images = decoded_images(words.kets, program.operations, fixed, part.decoder, budget)
-    values, vectors = np.linalg.eigh(np.einsum("mmab->ba", images))
+    return words, budget
+
+
+def orthonormalising(
+    gram: Complexes, program: Program, words: Orthonormal
+) -> tuple[Complexes, float, bool]:
+    """The matrix that undoes this Gram matrix, how it magnifies errors, and if envelopes acted."""
+    values, vectors = np.linalg.eigh(gram)
     if values[0] < 1e-14:
         raise ValueError(
             "the noise must keep the codewords linearly independent; got one that leaves a norm "
@@ -170,6 +190,14 @@ def _factor_channel(part: Part, tolerance: float) -> FockChannel:
     if damped := any(isinstance(step, Damping) for step in program.operations):
         turn, least = lowdin(vectors * np.sqrt(values) @ vectors.conj().T @ words.to_raw)
         change, growth = change @ turn, growth / max(least, 1e-16)
+    return change, growth, damped
+
+
+def _factor_channel(part: Part, tolerance: float) -> FockChannel:
+    program, fixed = part.program, part.program.cutoffs
+    words, budget = encoded(part, tolerance)
+    images = decoded_images(words.kets, program.operations, fixed, part.decoder, budget)
+    change, growth, damped = orthonormalising(np.einsum("mmab->ba", images), program, words)
     images = np.einsum("mnab,ai,bj->nmji", images, change, change.conj(), optimize=True)
     superoperator = images.reshape(len(images) ** 2, -1)
     # A tail is orthogonal to what is kept, and stays so under a trace-preserving map. It then

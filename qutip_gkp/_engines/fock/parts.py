@@ -12,7 +12,7 @@ from qutip_gkp._engines.fock.truncation import THREE_DIGITS, ket_ceiling
 from qutip_gkp._engines.fock.unitaries import Passive
 from qutip_gkp._geometry.lattices.points import components
 from qutip_gkp._types import Floats
-from qutip_gkp._zak.codewords import typical_cutoffs
+from qutip_gkp._zak.codewords import trimmed, typical_cutoffs
 from qutip_gkp._zak.modes import (
     coupled_by,
     coupled_by_decoder,
@@ -51,7 +51,7 @@ class Part(NamedTuple):
 
 
 def parts_of(code: Code, decoder: Code, program: Program) -> list[Part]:
-    if program.reshapes:
+    if program.reshapes or program.words:
         return [Part(list(range(len(program.cutoffs))), code.sigma, code.dims, program, decoder)]
     linked = coupled_by(code.sigma) | coupled_by_decoder(decoder)
     for step in program.operations:
@@ -68,12 +68,18 @@ def parts_of(code: Code, decoder: Code, program: Program) -> list[Part]:
     ]
 
 
-def check_reach(part: Part) -> None:
+def check_reach(part: Part, *, reads_out: bool = True) -> None:
     ceiling, fixed = part.ceiling, part.program.cutoffs
-    if single_modes(part.decoder) is None:
+    if reads_out and single_modes(part.decoder) is None:
         ceiling = _limits.ENTANGLED_CUTOFF.most
-    typical = typical_cutoffs(part.program.exponents, THREE_DIGITS)
+    if words := part.program.words:
+        name, typical = (
+            "codewords",
+            list(trimmed(words, [None] * len(part.dims), THREE_DIGITS).raw.shape[:-1]),
+        )
+    else:
+        name, typical = "db", typical_cutoffs(part.program.exponents, THREE_DIGITS)
     for needed, given in zip(typical, fixed, strict=False):
         coupled = f"Fock levels for three digits on {len(part.modes)} coupled mode(s) of this code"
         limit = _limits.CUTOFF._replace(most=ceiling, what=coupled)
-        limit.check("db", min(needed, given or needed))
+        limit.check(name, min(needed, given or needed))

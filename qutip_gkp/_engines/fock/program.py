@@ -20,6 +20,7 @@ from qutip_gkp._maps.diagonal import Dephasing, Envelope
 from qutip_gkp._maps.gaussian import GaussianMap
 from qutip_gkp._maps.lindblad import Lindblad
 from qutip_gkp._types import Complexes, Floats
+from qutip_gkp._zak.codewords import Codewords
 from qutip_gkp._zak.sizes import checked_cutoffs
 
 
@@ -56,6 +57,8 @@ class Program(NamedTuple):
     outputs: int
     reshapes: bool
     """Whether any step changes the number of modes."""
+    words: Codewords | None = None
+    """The user's own codewords, which stand in for ``exponents``."""
 
     def restricted(self, modes: Sequence[int]) -> "Program":
         """The part on modes that no step couples to the others."""
@@ -70,14 +73,16 @@ class Program(NamedTuple):
         return Program(self.exponents[list(modes)], operations, cutoffs, len(modes), False)
 
 
-def compiled(noise: OscillatorMap, exponents: Floats, cutoff: object) -> Program:
+def compiled(
+    noise: OscillatorMap, exponents: Floats, cutoff: object, words: Codewords | None = None
+) -> Program:
     placements, outputs = noise._placements(len(exponents))
     width = max([outputs, *(placement.total for placement in placements)])
     cutoffs = _fixed_cutoffs(placements, cutoff, width)
     exponents, operations, touched = np.array(exponents, dtype=float), [], set[int]()
     reshapes = any(x.map._outputs != x.map._width for x in placements)
     for element, modes, _ in placements:
-        if isinstance(element, Envelope) and modes[0] not in touched:
+        if isinstance(element, Envelope) and modes[0] not in touched and not words:
             exponents[modes[0]] += element.delta**2
             continue
         if element._outputs != element._width:
@@ -86,12 +91,12 @@ def compiled(noise: OscillatorMap, exponents: Floats, cutoff: object) -> Program
         operations += steps
         touched.update(modes if steps else ())
         operations += [Cut((mode,), size) for mode in modes if (size := cutoffs[mode])]
-    if not exponents.all():
+    if not (words or exponents.all()):
         raise ValueError(
             "db must be finite in Fock space, as ideal codewords have infinite energy; got "
             "db=inf with no Envelope first in the noise"
         )
-    return Program(exponents, operations, cutoffs, outputs, reshapes)
+    return Program(exponents, operations, cutoffs, outputs, reshapes, words)
 
 
 def _fixed_cutoffs(placements: Sequence[Placement], given: object, width: int) -> list[int | None]:

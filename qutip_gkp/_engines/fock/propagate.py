@@ -32,19 +32,10 @@ def decoded_images(
 ) -> Complexes:
     """tr_S 𝒩(|a⟩⟨b|) as [μ, ν, a, b], for codewords of shape (*cutoffs, words)."""
     width, outputs = len(fixed), len(decoder.dims)
-    kets = words.reshape(*words.shape[:-1], *[1] * (width + 1 - words.ndim), -1, 1)
-    kets = budget.trimmed(kets, range(width))
-    gram = _gram(kets)
     forward, trailing = split(operations, width, decoder)
-    for done, step in enumerate(forward):
-        attempt = replace(budget)
-        after = step.on_kets(kets, attempt)
-        if after is None:
-            return _one_by_one(kets, [*forward[done:], *trailing], fixed, decoder, budget)
-        vars(budget).update(vars(attempt))
-        is_rotation = isinstance(step, Passive) and len(step.modes) == 1
-        earlier, gram, kets = gram, gram if is_rotation else _gram(after), after
-        _count(step, earlier - gram, kets.shape[:width], budget)
+    kets, rest, gram = followed_kets(words, forward, width, budget)
+    if rest:
+        return _one_by_one(kets, [*rest, *trailing], fixed, decoder, budget)
     budget.error += budget.tolerance
     if trailing:
         images = read_through(kets, trailing, decoder, budget)
@@ -55,6 +46,41 @@ def decoded_images(
         return images
     # Modes past the outputs were emptied when the noise discarded them.
     return trace_kets(decoder, kets[_outputs(outputs, width)], budget.tolerance)
+
+
+def followed_kets(
+    words: Complexes, operations: Sequence[Operation], width: int, budget: Budget
+) -> tuple[Complexes, Sequence[Operation], Complexes]:
+    """The kets as far as they go, the steps left for operators, and the kets' Gram matrix."""
+    kets = words.reshape(*words.shape[:-1], *[1] * (width + 1 - words.ndim), -1, 1)
+    kets = budget.trimmed(kets, range(width))
+    gram = _gram(kets)
+    for done, step in enumerate(operations):
+        attempt = replace(budget)
+        after = step.on_kets(kets, attempt)
+        if after is None:
+            return kets, operations[done:], gram
+        vars(budget).update(vars(attempt))
+        is_rotation = isinstance(step, Passive) and len(step.modes) == 1
+        earlier, gram, kets = gram, gram if is_rotation else _gram(after), after
+        _count(step, earlier - gram, kets.shape[:width], budget)
+    return kets, [], gram
+
+
+def followed_operator(
+    operator: Complexes, operations: Sequence[Operation], start: Budget, budget: Budget
+) -> Complexes:
+    """One of several operators that set out from ``start``; ``budget`` keeps the worst errors."""
+    own = replace(start)
+    for step in operations:
+        before = trace(operator)
+        operator = step.on_operator(operator, own)
+        _count(step, before - trace(operator), operator.shape, own)
+    # The norm of an operator's tail is no amplitude, so it counts in full.
+    spent = own.error + own.tolerance + 2 * (own.amplitude - start.amplitude)
+    budget.error, budget.capped = max(budget.error, spent), max(budget.capped, own.capped)
+    budget.lost = max(budget.lost, own.lost)
+    return operator
 
 
 def _outputs(outputs: int, width: int) -> tuple[slice | int, ...]:
@@ -97,19 +123,11 @@ def _one_by_one(
     result = np.empty((dimension, dimension, words, words), dtype=complex)
     start = replace(budget)
     for a, b in itertools.combinations_with_replacement(range(words), 2):
-        own = replace(start)
         operator = (columns[a] @ columns[b].conj().T).reshape(cutoffs * 2)
-        for step in operations:
-            before = trace(operator)
-            operator = step.on_operator(operator, own)
-            _count(step, before - trace(operator), operator.shape, own)
+        operator = followed_operator(operator, operations, start, budget)
         operator = operator[_outputs(len(decoder.dims), width) * 2]
-        result[:, :, a, b] = trace_operator(decoder, operator, own.tolerance)
+        result[:, :, a, b] = trace_operator(decoder, operator, budget.tolerance)
         result[:, :, b, a] = result[:, :, a, b].conj().T
-        # The norm of an operator's tail is no amplitude, so it counts in full.
-        spent = own.error + own.tolerance + 2 * (own.amplitude - start.amplitude)
-        budget.error, budget.capped = max(budget.error, spent), max(budget.capped, own.capped)
-        budget.lost = max(budget.lost, own.lost)
     return result
 
 
