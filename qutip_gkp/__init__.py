@@ -28,6 +28,9 @@ from qutip_gkp._maps.lindblad import Lindblad
 from qutip_gkp._plots.cells import plot_code, plot_syndrome
 from qutip_gkp._qubits.circuit import circuit_channel
 from qutip_gkp._qubits.twirl import to_stim
+from qutip_gkp._rounds.corrections import SmallBigSmall, Teleportation
+from qutip_gkp._rounds.memory import memory
+from qutip_gkp._rounds.result import Memory
 from qutip_gkp._states.decoding import decode
 from qutip_gkp._states.encoding import encode, logical_operator
 from qutip_gkp._states.gaussian import GaussianState
@@ -55,10 +58,13 @@ __all__ = [
     "GaussianUnitary",
     "Lindblad",
     "Loss",
+    "Memory",
     "PositionWavefunction",
     "RandomDisplacement",
     "Rotation",
+    "SmallBigSmall",
     "Sweep",
+    "Teleportation",
     "analyze",
     "bare_channel",
     "best_db",
@@ -73,6 +79,7 @@ __all__ = [
     "logical_channel",
     "logical_operator",
     "matched_cell",
+    "memory",
     "plot_code",
     "plot_syndrome",
     "rectangular",

@@ -149,6 +149,17 @@ RECOVERY_STEP = Limit(
     "operations in each step towards the optimal recovery",
     "Try a lower db, weaker noise, or decoder='petz', whose infidelity is at most twice as large",
 )
+# Memories
+MEMORY_DIMENSION = Limit(12, "logical levels in a memory")
+MEMORY_CUTOFF = Limit(
+    600, "Fock levels in a memory", "Try a lower db or cutoff, a larger rtol, or Teleportation()"
+)
+KRYLOV_ENTRIES = Limit(
+    10**8,
+    "entries in the Krylov basis of a memory (0.8 GB)",
+    "Try a lower db, cutoff or logical dimension",
+)
+ROUNDS = Limit(10**18, "rounds of a memory")
 
 # Sweeps and the command
 GRID_POINTS = Limit(2 * 10**7, "points of a sweep", "Sweep it in parts")

@@ -1,6 +1,5 @@
 """The result of `analyze`."""
 
-import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,6 +15,7 @@ from qutip_gkp._engines.process import Piece
 from qutip_gkp._logs import log
 from qutip_gkp._paulis import class_labels, logical_dims
 from qutip_gkp._storage import Stored
+from qutip_gkp._tables import html_table, text_table
 from qutip_gkp._types import Complexes, Floats
 
 _SHOWN = 16
@@ -180,11 +180,7 @@ class Analysis(Stored):
         return rows
 
     def __repr__(self) -> str:
-        rows = self._rows()
-        width = max(len(name) for name, _ in rows)
-        return "\n".join(f"{name:<{width}}  {value}" for name, value in rows)
+        return text_table(self._rows())
 
     def _repr_html_(self) -> str:
-        cells = (map(html.escape, row) for row in self._rows())
-        body = "".join("<tr><th>{}</th><td>{}</td></tr>".format(*row) for row in cells)
-        return f"<table>{body}</table>"
+        return html_table(self._rows())

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import qutip
 from numpy.typing import ArrayLike
-from qutip.ui.progressbar import progress_bars
 
 from qutip_gkp import _checks
 from qutip_gkp._channels import arguments
@@ -19,6 +18,7 @@ from qutip_gkp._channels.router import Problem, points_per_batch
 from qutip_gkp._codes.code import Code
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._maps.base import NoiseLike, as_map
+from qutip_gkp._progress import checked_bar
 from qutip_gkp._sweeps.grid import Grid, tiles
 from qutip_gkp._sweeps.result import Sweep
 from qutip_gkp._sweeps.tile import TileResult, evaluate
@@ -84,11 +84,7 @@ def sweep(
             "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(2); "
             f"got {_checks.shown(executor)}"
         )
-    if not isinstance(progress_bar, str | bool | None) or progress_bar not in progress_bars:
-        raise ValueError(
-            "progress_bar must be 'text', 'enhanced', 'tqdm', 'html', True, False or None; "
-            f"got {_checks.shown(progress_bar)}"
-        )
+    make_bar = checked_bar(progress_bar)
     grid = Grid.checked(db, delta, axes, len(code.dims))
     noises, unmade = _noises(make_noise, grid, code, decoder, named)
     whole = Problem(code, decoder, grid.exponents, noises, options, gate, tight=False, named=named)
@@ -98,7 +94,7 @@ def sweep(
     failures = {point: error for at, error in unmade.items() for point in index[:, at].tolist()}
 
     parts = tiles(*shape, points_per_batch(whole))
-    bar = progress_bars[progress_bar](len(parts))
+    bar = make_bar(len(parts))
     calls = [whole._replace(exponents=grid.exponents[r], noises=noises[c]) for r, c in parts]
     for part, result in zip(parts, _results(executor, calls), strict=True):
         points = index[part].ravel()

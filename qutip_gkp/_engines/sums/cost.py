@@ -74,6 +74,11 @@ def fourier_wins(series: Floats, fourier: Floats, log_tolerance: Floats) -> Bool
     return np.asarray(fourier * np.where(log_tolerance > FOURIER_REACH, 1, 3) < series)
 
 
+def of_chain_tables(waves: float, peaks: float) -> float:
+    """The Fourier sum of teleportation: finding the ``peaks`` near each wave, and adding them."""
+    return waves * (5e-7 + 1.5e-7 * peaks)
+
+
 def of_fock_mode(cutoff: float) -> float:
     """One mode, whose readout is a product of matrices."""
     return 3 * (cutoff / 400) ** 3

@@ -1,0 +1,1 @@
+"""A memory: round after round of noise and imperfect correction."""

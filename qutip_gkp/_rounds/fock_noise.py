@@ -1,0 +1,27 @@
+"""One-mode noise, applied again and again to matrices of one cutoff."""
+
+import numpy as np
+
+from qutip_gkp._engines.fock.operation import fitted
+from qutip_gkp._engines.fock.program import compiled
+from qutip_gkp._engines.fock.truncation import Budget
+from qutip_gkp._maps.base import OscillatorMap
+from qutip_gkp._types import Complexes
+
+
+class FockNoise:
+    def __init__(self, noise: OscillatorMap, size: int, tolerance: float) -> None:
+        self.program = compiled(noise, np.ones(1), size)
+        self.size, self.tolerance = size, max(tolerance, 1e-15)
+        self.error = 0.0
+        """The most that terms left out, or a solver's steps, have cost one application."""
+
+    def __call__(self, matrix: Complexes) -> Complexes:
+        width = len(self.program.cutoffs)
+        budget = Budget(self.tolerance, [2 * self.size] * width, [1] * width)
+        operator = matrix.reshape((self.size, *[1] * (width - 1)) * 2)
+        for step in self.program.operations:
+            operator = step.on_operator(operator, budget)
+        self.error = max(self.error, budget.error)
+        first_mode: tuple[slice | int, ...] = (slice(None), *[0] * (width - 1))
+        return fitted(operator[first_mode * 2], self.size)

@@ -1,0 +1,157 @@
+"""`memory`: the lifetime of a qudit under real error correction."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import qutip
+
+from qutip_gkp import _checks, _limits
+from qutip_gkp._channels.bare import bare_channel
+from qutip_gkp._codes.code import Code, as_code
+from qutip_gkp._engines import process
+from qutip_gkp._errors import TooLargeError, warn_accuracy
+from qutip_gkp._maps.base import NoiseLike, OscillatorMap
+from qutip_gkp._maps.diagonal import Dephasing
+from qutip_gkp._maps.gaussian import Loss
+from qutip_gkp._paulis import class_labels
+from qutip_gkp._progress import checked_bar
+from qutip_gkp._rounds import in_fock_space, teleportation
+from qutip_gkp._rounds.arguments import Experiment, one_mode_channel
+from qutip_gkp._rounds.corrections import SmallBigSmall, Teleportation
+from qutip_gkp._rounds.dynamics import Solution
+from qutip_gkp._rounds.result import Memory, error_rate_of
+from qutip_gkp._states.codewords import given_codewords
+from qutip_gkp._zak.sizes import checked_cutoffs
+
+
+@_checks.keyword_envelope
+def memory(
+    code: Code,
+    noise: NoiseLike = None,
+    *,
+    correction: Teleportation | SmallBigSmall | NoiseLike | Callable[[qutip.Qobj], qutip.Qobj],
+    db: float | None = None,
+    delta: float | None = None,
+    codewords: Sequence[Any] | None = None,
+    cutoff: int | None = None,
+    rtol: float = 1e-4,
+    progress_bar: str | bool | None = None,
+) -> Memory:
+    """Encode one mode, then run round after round of ``noise`` and ``correction``.
+
+    After n rounds the channel is Λₙ(ρ) = tr_S (𝒞 ∘ 𝒩)ⁿ(V ρ V†), read out with every Pauli or
+    displacement that the correction knows of undone.
+
+    Parameters
+    ----------
+    code : Code
+        Of one mode.
+    noise : oscillator map, optional
+        𝒩, which acts before each correction.
+    correction : Teleportation, SmallBigSmall, oscillator map or function
+        𝒞. A function takes a density ``Qobj`` to another, must be linear, and needs ``cutoff``.
+    db, delta, codewords
+        Exactly one of them, as in `logical_channel`.
+    cutoff : int, optional
+        The Fock levels; chosen from ``rtol`` by default. `Teleportation` needs none under Gaussian
+        noise and dephasing, and runs in Fock space if one is given.
+    rtol : float
+        The relative error wanted in each lifetime.
+    progress_bar : {"text", "enhanced", "tqdm", "html"} or bool, optional
+        As in QuTiP's solvers. It counts the rounds that are run in Fock space.
+
+    Warns
+    -----
+    AccuracyWarning
+        If ``rtol`` was missed, or a Pauli does not decay with one lifetime.
+
+    Examples
+    --------
+    >>> import qutip_gkp as gkp
+    >>> result = gkp.memory(gkp.square(), gkp.Loss(0.002), correction=gkp.Teleportation(), db=24)
+    >>> print(f"{result.lifetimes['Z']:.3e} rounds")
+    0
+    """
+    code = as_code("code", code)
+    if len(code.dims) != 1 or code.dims[0] < 2:
+        raise ValueError(f"code must be one mode that holds a qudit; got dims {code.dims}")
+    _limits.MEMORY_DIMENSION.check("code", code.dims[0])
+    correction = _checked_correction(correction)
+    if codewords is not None and (db is not None or delta is not None):
+        raise ValueError("give exactly one of db, delta and codewords; got codewords and another")
+    experiment = Experiment(
+        code,
+        one_mode_channel("noise", noise),
+        float(_checks.envelope_exponents(db, delta, 1)[0])
+        if codewords is None
+        else given_codewords(code, codewords),
+        None if cutoff is None else checked_cutoffs(cutoff, 1)[0],
+        _checks.real("rtol", rtol, 0, 1, above_low=True),
+        checked_bar(progress_bar),
+    )
+    route = teleportation if isinstance(correction, Teleportation) else in_fock_space
+    with np.errstate(under="ignore"):
+        solution = route.solved(experiment, correction)
+        _report(solution, code.dims, experiment.rtol)
+    round_time = correction._round_time if isinstance(correction, SmallBigSmall) else 0.0
+    bare, rate = _bare_error_rate(experiment.noise, correction), error_rate_of(solution.logs)
+    return Memory(
+        solution.relative_error,
+        solution.photons,
+        round_time or None,
+        bare / rate if rate else bare * math.inf,
+        _logs=solution.logs,
+        _dynamics=solution.dynamics,
+    )
+
+
+def _checked_correction(value: Any) -> Any:
+    if isinstance(value, Teleportation | SmallBigSmall):
+        return value
+    if isinstance(value, OscillatorMap | qutip.Qobj | list | tuple):
+        return one_mode_channel("correction", value)
+    if not callable(value) or isinstance(value, type | qutip.QobjEvo):
+        raise TypeError(
+            "correction must be Teleportation(), SmallBigSmall(), an oscillator map or a function "
+            f"of a density matrix; got {_checks.shown(value)}"
+        )
+    return value
+
+
+def _bare_error_rate(noise: OscillatorMap, correction: object) -> float:
+    if isinstance(correction, SmallBigSmall):
+        time = correction._round_time
+        decay = Loss(-math.expm1(-time / correction.cavity_t1))
+        noise = Dephasing(2 * time / correction.cavity_tphi) @ decay @ noise
+    try:
+        fidelity = bare_channel(noise).full().trace().real / 4
+    except TooLargeError:
+        return math.nan
+    return float(max(2 / 3 * (1 - fidelity), 0.0))
+
+
+def _report(solution: Solution, dims: tuple[int, ...], rtol: float) -> None:
+    choi = process.reshuffled(solution.dynamics.after(1)[None], dims[0], dims[0])[0]
+    slack = 1e-4 + 10 * (solution.channel_error + solution.errors.max())
+    if (lowest := np.linalg.eigvalsh(choi + choi.conj().T)[0] / 2) < -slack:
+        raise ValueError(
+            "correction must be completely positive; got a round whose Choi matrix has the "
+            f"eigenvalue {lowest:.3g}"
+        )
+    if solution.relative_error > rtol:
+        warn_accuracy(
+            f"the lifetimes have a relative error of {solution.relative_error:.1e}, above "
+            f"rtol={rtol:g}: their rates, from {-solution.logs[1:].real.max() + 0.0:.1e} a round, "
+            f"are known to {solution.errors[1:].max():.1e}. Raise rtol, or a cutoff that you gave"
+        )
+    elif solution.channel_error > rtol:
+        error = solution.channel_error
+        warn_accuracy(f"the entries of .channel have an error of up to {error:.1e}", error)
+    if solution.mixed:
+        labels = ", ".join(sorted(class_labels(dims)[at] for at in solution.mixed))
+        warn_accuracy(
+            f"slow modes mix in {labels}, which no one lifetime describes; .lifetimes has the mode "
+            "with the largest share, and .channel the whole decay"
+        )
