@@ -19,12 +19,13 @@ from sf_bridge._sdk import sf
 _LEAST_TRACE = 0.99
 
 
-def decode(state: Any, code: gkp.Code | None = None) -> qutip.Qobj:
+def decode(state: Any, code: gkp.Code | None = None, by: str = "stabilizer") -> qutip.Qobj:
     """The logical density matrix tr_S ρ of a state of the gaussian, bosonic or fock engine.
 
     ``state`` may also be the ``Result`` that holds it. It is read at its own ħ. ``code`` has one
     mode for each mode of the state, and is made of square qubits by default. A Fock state keeps
     the trace that its cutoff has left it; below 0.99, an `AccuracyWarning` says so.
+    ``by`` is ``"stabilizer"``, or a rival of `qutip_gkp.decode`: ``"binned"`` or ``"modular"``.
 
     Examples
     --------
@@ -50,7 +51,7 @@ def decode(state: Any, code: gkp.Code | None = None) -> qutip.Qobj:
     if not state.num_modes:
         raise ValueError("state must have at least one mode; got none")
     code = code_for("code", code, state.num_modes, "the state")
-    decoded = gkp.decode(code, convert(state))
+    decoded = gkp.decode(code, convert(state), by)
     if convert is _fock and decoded.tr().real < _LEAST_TRACE:
         warn(
             f"the state has a trace of only {decoded.tr().real:.3g}; run the engine with a "
