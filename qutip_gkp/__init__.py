@@ -26,14 +26,17 @@ from qutip_gkp._maps.gaussian import (
 )
 from qutip_gkp._maps.lindblad import Lindblad
 from qutip_gkp._plots.cells import plot_code, plot_syndrome
+from qutip_gkp._plots.wigner import plot_wigner
 from qutip_gkp._qubits.circuit import circuit_channel
 from qutip_gkp._qubits.twirl import to_stim
 from qutip_gkp._rounds.corrections import SmallBigSmall, Teleportation
 from qutip_gkp._rounds.memory import memory
 from qutip_gkp._rounds.result import Memory
+from qutip_gkp._states import noisy as _noisy  # noqa: F401 (makes the maps act on states)
 from qutip_gkp._states.decoding import decode
 from qutip_gkp._states.encoding import encode, logical_operator
 from qutip_gkp._states.gaussian import GaussianState
+from qutip_gkp._states.phase_space.functions import marginal, wigner
 from qutip_gkp._states.position import PositionWavefunction
 from qutip_gkp._states.wavefunctions import wavefunction
 from qutip_gkp._storage import restore
@@ -78,10 +81,12 @@ __all__ = [
     "hexagonal",
     "logical_channel",
     "logical_operator",
+    "marginal",
     "matched_cell",
     "memory",
     "plot_code",
     "plot_syndrome",
+    "plot_wigner",
     "rectangular",
     "repetition",
     "restore",
@@ -92,6 +97,7 @@ __all__ = [
     "tesseract",
     "to_stim",
     "wavefunction",
+    "wigner",
 ]
 
 _storage.publish(globals())

@@ -137,6 +137,13 @@ GAUSSIAN_POINTS = Limit(10**7, "lattice points of a Gaussian state's sum", _SMAL
 GAUSSIAN_OPERATIONS = Limit(4 * 10**12, "operations of a Gaussian state's sum", _SMALLER_SUM)
 GAUSSIAN_ELEMENTS = Limit(2**25, "partial sums of a Gaussian state", _SMALLER_SUM)
 GAUSSIAN_SHAPES = Limit(20_000, "distinct covariances and imaginary means", _SMALLER_SUM)
+GAUSSIAN_TERMS = Limit(
+    2**25,
+    "entries in the means and covariances of a sum of Gaussians that is built",
+    "Try a lower db, fewer modes, less dephasing, or the Fock basis",
+)
+WIGNER_POINTS = Limit(2**25, "points of a Wigner function or a marginal", "Try it in parts")
+WIGNER_PIXELS = Limit(2601, "points a side in a Wigner picture, which then shows the middle")
 
 # Petz and optimal recovery
 _LESS_RECOVERY = "Try a lower db, weaker noise, fewer coupled modes, or a cell as the decoder"

@@ -10,6 +10,7 @@ import qutip
 
 from qutip_gkp._channels.analysis import channel_qobj
 from qutip_gkp._engines import lowdin
+from qutip_gkp._engines.fock.images import operator_image
 from qutip_gkp._engines.fock.program import compiled
 from qutip_gkp._engines.fock.truncation import Budget, operator_ceiling
 from qutip_gkp._errors import warn_accuracy
@@ -44,11 +45,7 @@ def bare_channel(noise: NoiseLike) -> qutip.Qobj:
     with np.errstate(under="ignore"):
         for bra, ket in itertools.product(np.eye(2, dtype=complex), repeat=2):
             budget = Budget(_TOLERANCE, ceilings, [2, *spare])
-            operator = np.outer(ket, bra).reshape((2, *spare) * 2)
-            for step in program.operations:
-                operator = step.on_operator(operator, budget)
-            first_mode: tuple[slice | int, ...] = (slice(None), *[0] * len(spare))
-            operator = operator[first_mode * 2]
+            operator = operator_image(program, np.outer(ket, bra), budget)
             block = resized(operator, [0, 1], [2, 2])
             columns.append((block + operator.diagonal()[2:].sum() / 2 * np.eye(2)).T.ravel())
             error = max(error, budget.error)

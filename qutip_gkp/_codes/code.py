@@ -23,6 +23,7 @@ from qutip_gkp._geometry.cells.factor import array_key
 from qutip_gkp._geometry.cells.tiling import is_symmetric_image, log_volume, overlapping_translate
 from qutip_gkp._geometry.polytopes.overlap import THIN
 from qutip_gkp._geometry.symplectic import symplectic_matrix
+from qutip_gkp._maps.base import is_function
 from qutip_gkp._maps.gaussian import GaussianChannel, GaussianUnitary
 from qutip_gkp._types import Floats
 
@@ -296,7 +297,7 @@ def _checked_dims(dims: Any, modes: int) -> tuple[int, ...]:
 
 def as_code(name: str, value: object) -> Code:
     if not isinstance(value, Code):
-        hint = " (call it)" if callable(value) else ""
+        hint = " (call it)" if is_function(value) else ""
         raise TypeError(
             f"{name} must be a Code, such as square(); got {_checks.shown(value)}{hint}"
         )

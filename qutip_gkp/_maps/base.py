@@ -1,8 +1,9 @@
 """What every oscillator map can do: compose, sit on chosen modes, list its steps."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 import qutip
@@ -13,6 +14,8 @@ from qutip_gkp._maps.characteristic import characteristic
 from qutip_gkp._maps.steps import GaussianStep, Step, merged
 from qutip_gkp._storage import Stored
 from qutip_gkp._types import Complexes, Floats
+
+_State = TypeVar("_State")
 
 
 class Placement(NamedTuple):
@@ -29,6 +32,21 @@ class OscillatorMap(Stored):
 
     # Makes NumPy hand ``array @ map`` over to us.
     __array_ufunc__ = None
+
+    def __call__(self, state: _State) -> _State:
+        """This map applied to a Fock ``Qobj`` or to a `GaussianState`, of any number of modes.
+
+        A ``Qobj`` is mapped linearly, and its cutoffs grow as far as the result needs. A ket
+        stays a ket under unitaries and envelopes. A `GaussianState` comes back normalised;
+        dephasing makes it a mixture of rotations, good to about 1e-10.
+
+        Examples
+        --------
+        >>> import qutip, qutip_gkp as gkp
+        >>> gkp.Loss(0.25)(qutip.basis(3, 1)).diag().round(12).tolist()
+        [0.25, 0.75, 0.0]
+        """
+        return cast("_State", apply_map(state, self))
 
     def on(self, *modes: int) -> "OscillatorMap":
         """This map on the given modes, and the identity on the others.
@@ -266,6 +284,21 @@ class FockMap(OscillatorMap):
         count = len(self.operators)
         kind = f"{count} Kraus operators" if count > 1 else self.operators[0].type
         return f"<{kind} at cutoff {' × '.join(map(str, self.cutoffs))}>"
+
+
+@functools.singledispatch
+def apply_map(state: object, noise: OscillatorMap) -> object:
+    """``noise(state)``. Each kind of state registers itself from `_states`, above the engines."""
+    hint = " (compose maps with @)" if isinstance(state, OscillatorMap) else ""
+    raise TypeError(
+        "state must be a Fock Qobj or a GaussianState for a map to act on it; "
+        f"got {_checks.shown(state)}{hint}"
+    )
+
+
+def is_function(value: object) -> bool:
+    """Whether it is callable for another reason than that it acts on states."""
+    return callable(value) and not isinstance(value, OscillatorMap | qutip.Qobj)
 
 
 NoiseLike: TypeAlias = OscillatorMap | qutip.Qobj | Sequence[qutip.Qobj] | None

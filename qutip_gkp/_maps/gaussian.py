@@ -43,6 +43,8 @@ class Loss(GaussianMap):
 
     T = √(1 − γ) and N = γ (n̄ + ½). Under ρ̇ = κ𝒟[a]ρ for a time t, γ = 1 − exp(−κt).
 
+    Like every map, it can be called on a Fock ``Qobj`` or a `GaussianState`: ``Loss(0.1)(state)``.
+
     Examples
     --------
     >>> Loss(0.36).T.round(12).tolist()

@@ -52,12 +52,12 @@ def plot_code(code: Code, ax: "Axes | None" = None) -> "Figure":
     >>> sorted(text.get_text() for text in ax.texts)
     ['X', 'X', 'Y', 'Y', 'Z', 'Z']
     """
-    code = _one_mode(code)
+    code = one_mode_code(code)
     polygons, axes = _polygons(code), axes_of(ax)
     corners = np.vstack(polygons)
     low, high = np.minimum(corners.min(axis=0), 0), np.maximum(corners.max(axis=0), 0)
     reach = 1.3 * float((high - low).max())
-    steps = _steps_near(code, (low + high) / 2, 2 * reach)
+    steps = steps_near(code, (low + high) / 2, 2 * reach)
     points = steps @ code._dual_basis.T
     edges = list(boundaries(code))
     segments = np.array([[edge.start, edge.end] for edge in edges])
@@ -96,7 +96,7 @@ def plot_syndrome(code: Code, state: StateLike, ax: "Axes | None" = None) -> "Fi
     >>> round(float(ax.images[0].get_array().max()), 2)
     2.36
     """
-    code = _one_mode(code)
+    code = one_mode_code(code)
     checked, polygons = checked_state(state, code), _polygons(code)
     corners = np.vstack(polygons)
     # Pixels line up with the codewords' comb, since points along it share most of the work.
@@ -120,7 +120,7 @@ def plot_syndrome(code: Code, state: StateLike, ax: "Axes | None" = None) -> "Fi
     return figure_of(axes)
 
 
-def _one_mode(code: object) -> Code:
+def one_mode_code(code: object) -> Code:
     checked = checked_state_code(code)
     if len(checked.dims) != 1:
         raise ValueError(f"code must have one mode to be drawn; got {len(checked.dims)}")
@@ -138,13 +138,11 @@ def _polygons(code: Code) -> list[Floats]:
     return [piece.transformed(embedding_of(factors)).vertices for piece in pieces]
 
 
-def _steps_near(code: Code, centre: Floats, reach: float) -> Ints:
+def steps_near(code: Code, centre: Floats, reach: float, farthest: int = _FARTHEST_STEP) -> Ints:
     """Whole vectors s whose ℓ(s) cover a disc, or as much of it as can be told apart."""
     change = reduce_bases(code._dual_basis)
     inverse = np.linalg.inv(code._dual_basis @ change)
-    counts = np.minimum(np.ceil(reach * np.linalg.norm(inverse, axis=1)), _FARTHEST_STEP).astype(
-        int
-    )
+    counts = np.minimum(np.ceil(reach * np.linalg.norm(inverse, axis=1)), farthest).astype(int)
     box = np.indices(2 * counts + 1).reshape(2, -1).T - counts
     return np.asarray((box + np.rint(inverse @ centre).astype(np.int64)) @ change.T)
 
@@ -154,7 +152,7 @@ def boundaries(code: Code) -> Iterator[Boundary]:
     polygons = _polygons(code)
     corners = np.vstack(polygons)
     size = float(np.linalg.norm(np.ptp(corners, axis=0)))
-    steps = _steps_near(code, np.zeros(2), size)
+    steps = steps_near(code, np.zeros(2), size)
     shifts = steps @ code._dual_basis.T
     others = (shifts[:, None] + corners).reshape(-1, 2)
     for polygon in polygons:

@@ -15,7 +15,7 @@ from qutip_gkp._channels.analysis import channel_qobj
 from qutip_gkp._channels.channel import logical_channel
 from qutip_gkp._codes.code import Code
 from qutip_gkp._codes.constructions import tensor
-from qutip_gkp._maps.base import NoiseLike, OscillatorMap
+from qutip_gkp._maps.base import NoiseLike, OscillatorMap, is_function
 from qutip_gkp._qubits.checks import qubit_channel
 from qutip_gkp._qubits.gates import Gate, gates_of
 from qutip_gkp._qubits.lifts import gaussian_form
@@ -112,8 +112,9 @@ def _supplied(gates: object, steps: Sequence[Gate]) -> dict[int, Complexes]:
     channels: dict[int, Complexes] = {}
     for name, value in given.items():
         label = f"gates[{name!r}]"
-        is_function = callable(value) and not isinstance(value, qutip.Qobj)
-        fixed = None if is_function else qubit_channel(label, value, _limits.CIRCUIT_QUBITS.most)
+        fixed = (
+            None if is_function(value) else qubit_channel(label, value, _limits.CIRCUIT_QUBITS.most)
+        )
         uses = {at: gate for at, gate in enumerate(steps) if name in {gate.name, *gate.aliases}}
         for at, gate in uses.items():
             first = next(iter(uses.values()))

@@ -11,7 +11,7 @@ from qutip_gkp._codes.code import Code, as_code
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._paulis import logical_dims
 from qutip_gkp._states.gaussian import GaussianState
-from qutip_gkp._states.position import PositionWavefunction, Survey, surveyed
+from qutip_gkp._states.position import PositionWavefunction, Survey, fewest_modes, surveyed
 from qutip_gkp._types import Complexes
 
 
@@ -20,11 +20,19 @@ class Ket(NamedTuple):
 
     values: Complexes
 
+    @property
+    def cutoffs(self) -> tuple[int, ...]:
+        return self.values.shape
+
 
 class Operator(NamedTuple):
     """Shape (*cutoffs, *cutoffs)."""
 
     values: Complexes
+
+    @property
+    def cutoffs(self) -> tuple[int, ...]:
+        return self.values.shape[: self.values.ndim // 2]
 
 
 State = Ket | Operator | GaussianState | Survey
@@ -46,6 +54,21 @@ def checked_state(state: Any, code: Code) -> State:
         if state._modes != modes:
             raise ValueError(f"state must have the code's {modes} mode(s); got {state._modes}")
         return state
+    return checked_fock(state, modes)
+
+
+def checked_alone(state: Any) -> tuple[State, int]:
+    """A state that comes without a code, and its number of modes."""
+    if isinstance(state, PositionWavefunction):
+        modes = fewest_modes(state)
+        return surveyed(state, modes), modes
+    if isinstance(state, GaussianState):
+        return state, state._modes
+    fock = checked_fock(state)
+    return fock, len(fock.cutoffs)
+
+
+def checked_fock(state: Any, modes: int | None = None) -> Ket | Operator:
     if not isinstance(state, qutip.Qobj):
         raise TypeError(
             "state must be a Fock Qobj, a GaussianState or a PositionWavefunction; "
@@ -57,8 +80,8 @@ def checked_state(state: Any, code: Code) -> State:
             f"state must be a ket or a density matrix; got a Qobj of type {state.type!r} with "
             f"dims {state.dims}"
         )
-    cutoffs = state.dims[0] if state.shape != (1, 1) else [1] * modes
-    if len(cutoffs) != modes:
+    cutoffs = state.dims[0] if state.shape != (1, 1) else [1] * (modes or 1)
+    if modes not in (None, len(cutoffs)):
         raise ValueError(
             f"state must have the code's {modes} mode(s); got {len(cutoffs)}: dims {state.dims}"
         )

@@ -1,4 +1,4 @@
-"""From the logical subsystem to Fock space: `encode` and `logical_operator`.
+"""From the logical subsystem to the oscillators: `encode` and `logical_operator`.
 
 Codewords are the paper's Eq. (92), orthonormalised as in its Appendix G.
 """
@@ -14,6 +14,8 @@ from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.code import Code
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._states.arguments import checked_logical, checked_state_code, state_qobj
+from qutip_gkp._states.gaussian import GaussianState
+from qutip_gkp._states.gaussian_codewords import gaussian_codeword
 from qutip_gkp._types import Complexes
 from qutip_gkp._zak import planar
 from qutip_gkp._zak.codewords import Codewords, codewords, orthonormalised, typical_cutoffs
@@ -33,8 +35,9 @@ def encode(
     delta: ArrayLike | None = None,
     cutoff: int | Sequence[int] | None = None,
     orthonormal: bool = True,
-) -> qutip.Qobj:
-    """A logical state as a finite-energy GKP state in the Fock basis.
+    basis: str = "fock",
+) -> qutip.Qobj | GaussianState:
+    """A logical state as a finite-energy GKP state, in the Fock basis or as a sum of Gaussians.
 
     Parameters
     ----------
@@ -49,11 +52,14 @@ def encode(
         If true, the result is Vψ or VρV†, where the columns of V are the codewords exp(−Δ²n̂)|μ̄⟩,
         normalised one by one and Löwdin-orthogonalised, as in `logical_channel`. If false, it is
         exp(−Δ²n̂)|ψ̄⟩, normalised after superposing, as in Strawberry Fields.
+    basis : {"fock", "gaussian"}
+        ``"gaussian"`` has no cutoff, and a term for each peak of the Wigner function: up to about
+        74d/Δ² for one mode of dimension d. It normalises ``psi``, which must be a state.
 
     Returns
     -------
-    qutip.Qobj
-        A dense ket or density matrix, as ``psi`` was.
+    qutip.Qobj or GaussianState
+        In the Fock basis, a dense ket or density matrix, as ``psi`` was.
 
     Warns
     -----
@@ -75,6 +81,12 @@ def encode(
         raise TypeError(f"orthonormal must be True or False; got {_checks.shown(orthonormal)}")
     if not exponents.all():
         raise ValueError("db must be finite, as ideal codewords have infinite energy; got db=inf")
+    if _checks.choice("basis", basis, ("fock", "gaussian")) == "gaussian":
+        if cutoff is not None:
+            raise ValueError(
+                f"cutoff must be None for basis='gaussian'; got {_checks.shown(cutoff)}"
+            )
+        return gaussian_codeword(code, logical, exponents, bool(orthonormal))
     typical = typical_cutoffs(exponents, _AMPLITUDE_CUT)
     given = None if cutoff is None else checked_cutoffs(cutoff, modes)
     _limits.ELEMENTS.check("the encoded state", math.prod(given or typical) ** logical.ndim)

@@ -10,6 +10,7 @@ import numpy as np
 
 from qutip_gkp import _checks, _limits
 from qutip_gkp._errors import TooLargeError, warn_accuracy
+from qutip_gkp._maps.base import is_function
 from qutip_gkp._storage import Stored
 from qutip_gkp._types import Array, Complexes, Floats
 from qutip_gkp._zak.arrays import along
@@ -41,7 +42,7 @@ class PositionWavefunction(Stored):
     f: Callable[..., Any]
 
     def __post_init__(self) -> None:
-        if not callable(self.f) or hasattr(self.f, "superrep"):
+        if not is_function(self.f) or hasattr(self.f, "superrep"):
             raise TypeError(f"f must be a function of position; got {_checks.shown(self.f)}")
 
     def _values(self, *positions: Floats) -> Complexes:
@@ -113,6 +114,18 @@ def surveyed(state: PositionWavefunction, modes: int) -> Survey:
         for axis, size in enumerate(values.shape)
     ]
     return Survey(state, [line[span] for span in spans], step, values, scale, bandwidths)
+
+
+def fewest_modes(state: PositionWavefunction) -> int:
+    """The number of positions that f requires."""
+    try:
+        parameters = inspect.signature(state.f).parameters.values()
+    except ValueError:
+        return 1
+    named = (x for x in parameters if x.kind in (x.POSITIONAL_ONLY, x.POSITIONAL_OR_KEYWORD))
+    modes = max(sum(x.default is x.empty for x in named), 1)
+    _limits.POSITION_MODES.check("state", modes)
+    return modes
 
 
 def _check_modes(state: PositionWavefunction, modes: int) -> None:

@@ -17,7 +17,7 @@ from qutip_gkp._channels.arguments import Noise
 from qutip_gkp._channels.router import Problem, points_per_batch
 from qutip_gkp._codes.code import Code
 from qutip_gkp._errors import warn_accuracy
-from qutip_gkp._maps.base import NoiseLike, as_map
+from qutip_gkp._maps.base import NoiseLike, as_map, is_function
 from qutip_gkp._progress import checked_bar
 from qutip_gkp._sweeps.grid import Grid, tiles
 from qutip_gkp._sweeps.result import Sweep
@@ -150,11 +150,11 @@ def _noises(
 
 def _function_of(names: Sequence[str], make_noise: Any) -> Any:
     """``make_noise`` as a function of these keywords."""
-    is_function = callable(make_noise) and not isinstance(make_noise, qutip.Qobj | qutip.QobjEvo)
-    if not is_function and not names:
+    makes = is_function(make_noise) and not isinstance(make_noise, qutip.QobjEvo)
+    if not makes and not names:
         return functools.partial(as_map, "noise", make_noise)
     expected = f"make_noise must be a function of {', '.join(names)}, the axes given"
-    if not is_function:
+    if not makes:
         raise TypeError(f"{expected}, such as the class Loss; got {_checks.shown(make_noise)}")
     try:
         signature = inspect.signature(make_noise)

@@ -1,0 +1,1 @@
+"""Wigner functions and marginals of one mode, with a module for each kind of state."""
