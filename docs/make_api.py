@@ -48,6 +48,7 @@ def entries():
         qutip_gkp.AccuracyWarning,
         qutip_gkp.Analysis,
         qutip_gkp.FockComparison,
+        qutip_gkp.Memory,
         qutip_gkp.Sweep,
     )
     for package in (qutip_gkp, sf_bridge):

@@ -51,6 +51,9 @@ def objects():
         "sampled": gkp.analyze(square, shifts, db=math.inf, method="sampling", seed=1, rtol=1),
         "sweep of maps": gkp.sweep(square, lambda x: x, delta=[0.3], x=[gkp.Loss(0.1), None]),
         "comparison": gkp.compare_fock(square, db=4, cutoffs=[10, 20]),
+        "memory": gkp.memory(square, shifts, correction=gkp.Teleportation(), db=9),
+        "teleportation": gkp.Teleportation(gkp.Loss(0.02), 1.01),
+        "device": gkp.SmallBigSmall((0.1, 1), (0.1, 0.2, 3), 600, 5000, 300, 400, -1e-4),
         "warning": warning(),
         "class": gkp.Loss,
         "function": gkp.square,
@@ -71,6 +74,12 @@ def figures(x):
         return [*x.log10_infidelity.ravel(), *x.axes["delta"], x.axes["x"][0].gamma, *curves]
     if isinstance(x, gkp.FockComparison):
         return [*x.cutoffs, *x.deviation, *x.norm_lost, *x.seconds, x.series_seconds]
+    if isinstance(x, gkp.Teleportation):
+        return [x.gain, x.pair_noise.gamma]
+    if isinstance(x, gkp.SmallBigSmall):
+        return np.hstack(list(vars(x).values())).tolist()
+    if isinstance(x, gkp.Memory):
+        return [*x.lifetimes.values(), x.photons, x.gain, *x.channel(7).full().ravel()]
     if isinstance(x, gkp.AccuracyWarning):
         return [x.absolute_error, len(str(x))]
     if x in (gkp.Loss, gkp.square):

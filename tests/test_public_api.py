@@ -20,6 +20,7 @@ LAYERS = [
     {"_engines"},
     {"_recovery"},
     {"_channels", "_states"},
+    {"_rounds", "_gadgets"},
     {"_sweeps", "_qubits"},
     {"_cli", "_plots", "__main__", "_version_0"},
 ]

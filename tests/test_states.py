@@ -227,7 +227,7 @@ PAIR, VACUUM = gkp.tensor(SQUARE, SQUARE), qutip.basis(5, 0)
         (lambda: gkp.decode(SQUARE, VACUUM, by="best"), "by must be one of"),
         (lambda: gkp.decode(gkp.square(3), VACUUM, by="binned"), "qubits"),
         (lambda: gkp.decode(gkp.repetition(3), VACUUM & VACUUM & VACUUM), "two modes"),
-        (lambda: gkp.decode(gkp.square(10**5), VACUUM), "logical dimension"),
+        (lambda: gkp.decode(gkp.square(10**5), VACUUM), "logical levels"),
         (lambda: gkp.decode(VACUUM, SQUARE), "code must be a Code"),
         (lambda: gkp.encode(SQUARE, [1, 0, 0], db=10), "logical dims"),
         (lambda: gkp.encode(PAIR, qutip.basis(2), db=10), "logical dims"),

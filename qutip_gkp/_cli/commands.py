@@ -18,10 +18,11 @@ from qutip_gkp import _checks, _limits
 from qutip_gkp._channels.analysis import scientific
 from qutip_gkp._channels.channel import analyze
 from qutip_gkp._channels.comparison import compare_fock
-from qutip_gkp._cli import flags
+from qutip_gkp._cli import corrections, flags
 from qutip_gkp._errors import import_extra
 from qutip_gkp._files import replacing, writable_path
 from qutip_gkp._plots.curves import horizontal_axis
+from qutip_gkp._rounds.memory import memory
 from qutip_gkp._sweeps.grid import Grid
 from qutip_gkp._sweeps.result import Sweep
 from qutip_gkp._sweeps.run import sweep
@@ -49,6 +50,21 @@ def run_compare(options: argparse.Namespace) -> None:
         ],
     )
     print(result)
+    save(result.plot)
+
+
+def run_memory(options: argparse.Namespace) -> None:
+    save = _picture_saver(options.plot)
+    keywords = {x: getattr(options, x) for x in ("db", "delta", "cutoff", "rtol")}
+    with contextlib.redirect_stdout(sys.stderr):
+        result = memory(
+            flags.code_of(options),
+            flags.noise_of(**flags.noise_values(options)),
+            correction=corrections.correction_of(options),
+            progress_bar="enhanced" if options.progress else None,
+            **keywords,
+        )
+    print(json.dumps(result.to_dict(), indent=2) if options.json else result)
     save(result.plot)
 
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
 from qutip_gkp._channels.arguments import DECODERS, METHODS
-from qutip_gkp._cli import commands, flags
+from qutip_gkp._cli import commands, corrections, flags
 from qutip_gkp._errors import AccuracyWarning
 from qutip_gkp._family import VERSION
 
@@ -24,7 +24,7 @@ def _parser() -> argparse.ArgumentParser:
         description="What oscillator noise does to the logical qudit of a GKP code.",
     )
     parser.add_argument("--version", action="version", version=f"qutip-gkp {VERSION}")
-    subcommands = parser.add_subparsers(required=True, metavar="{channel,sweep,compare}")
+    subcommands = parser.add_subparsers(required=True, metavar="{channel,sweep,compare,memory}")
 
     def subcommand(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
         # Without abbreviations, a flag added later cannot break a script.
@@ -59,7 +59,9 @@ def _parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "--cutoffs", type=flags.number_list, nargs="+", required=True, help="the Fock levels to try"
     )
-    for own in (sweep, compare):
+    memory = subcommand("memory", "Print the lifetimes under rounds of noise and correction.")
+    corrections.add_flags(memory)
+    for own in (sweep, compare, memory):
         own.add_argument(
             "--plot", metavar="FILE", action=flags.Once, help="draw to this .png, .pdf or .svg file"
         )

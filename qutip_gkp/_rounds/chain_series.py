@@ -31,7 +31,7 @@ class ChainSeries:
         logs = np.add.outer(np.log(measured.weights + 1e-320), np.log(arriving.weights + 1e-320))
         one, two = np.nonzero(logs > -depth - math.log(logs.size))
         self.lattice, self.depth, self.logs = lattice, depth, logs[one, two]
-        self.budget = depth + self.logs + math.log(logs.size) / 2
+        self.budget = depth + self.logs + math.log(logs.size)
         factors, embeddings = zip(*lattice.factors, strict=True)
         axes = np.arange(2)
         block = Block(axes, axes, lattice.moduli, lattice.moduli, factors, np.hstack(embeddings))

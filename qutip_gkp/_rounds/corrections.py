@@ -32,7 +32,7 @@ class Teleportation(Stored):
     >>> import qutip_gkp as gkp
     >>> result = gkp.memory(gkp.square(), gkp.Loss(0.05), correction=gkp.Teleportation(), db=12)
     >>> round(result.lifetimes["Z"])
-    0
+    141
     """
 
     pair_noise: NoiseLike = None
@@ -72,9 +72,9 @@ class SmallBigSmall(Stored):
     --------
     >>> import qutip_gkp as gkp
     >>> device = gkp.SmallBigSmall(durations=(0, 0, 4.924), cavity_t1=610)
-    >>> result = gkp.memory(gkp.square(), correction=device, delta=0.4)
-    >>> round(result.lifetimes["Z"] * result.round_time, -1)
-    0
+    >>> result = gkp.memory(gkp.square(), correction=device, delta=0.34, rtol=0.01)
+    >>> round(result.lifetimes["Z"] * result.round_time, -2)
+    15400.0
     """
 
     amplitudes: Any = None

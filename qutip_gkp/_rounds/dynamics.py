@@ -49,8 +49,10 @@ class Solution(NamedTuple):
     """The absolute error of each of those."""
     photons: float
     channel_error: float = 0.0
-    mixed: tuple[int, ...] = ()
-    """The Paulis that several slow modes share."""
+    gaps: Floats | float = 0.0
+    """How far apart the slow modes are that share a Pauli."""
+    is_leaking: bool = False
+    """Whether a larger cutoff left as much of the state at its edge."""
 
     @property
     def relative_error(self) -> float:

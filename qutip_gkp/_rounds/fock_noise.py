@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qutip_gkp._engines.fock.images import operator_image
 from qutip_gkp._engines.fock.operation import fitted
 from qutip_gkp._engines.fock.program import compiled
 from qutip_gkp._engines.fock.truncation import Budget
@@ -19,9 +20,6 @@ class FockNoise:
     def __call__(self, matrix: Complexes) -> Complexes:
         width = len(self.program.cutoffs)
         budget = Budget(self.tolerance, [2 * self.size] * width, [1] * width)
-        operator = matrix.reshape((self.size, *[1] * (width - 1)) * 2)
-        for step in self.program.operations:
-            operator = step.on_operator(operator, budget)
+        image = operator_image(self.program, matrix, budget)
         self.error = max(self.error, budget.error)
-        first_mode: tuple[slice | int, ...] = (slice(None), *[0] * (width - 1))
-        return fitted(operator[first_mode * 2], self.size)
+        return fitted(image, self.size)

@@ -45,20 +45,25 @@ def solved(experiment: Experiment, correction: Any) -> Solution:
     (fixed,) = compiled(maps, np.ones(1), experiment.cutoff).cutoffs[:1]
     if fixed is None and not isinstance(correction, OscillatorMap | SmallBigSmall):
         raise ValueError("cutoff must be given when correction is a function; got None")
-    size, goal, previous = fixed or _first_cutoff(experiment), None, None
+    size, goal, leaks = fixed or _first_cutoff(experiment), None, 0
+    smaller: _Run | None = None
     while True:
-        solution, edge, splitting = _run(experiment, correction, size, goal)
-        if previous is not None:
-            # Far out, a thin tail settles at every cutoff, and only a comparison shows it harmless.
-            edge = min(edge, 2 * float(np.abs(solution.logs - previous.logs).max()))
-        result = solution._replace(errors=solution.errors + edge + splitting)
+        run = _run(experiment, correction, size, goal)
+        solution, splitting = run.solution, run.splitting
+        edge = np.full(len(solution.logs), run.edge)
+        if smaller is not None:
+            # What leaks outwards reaches every cutoff, and only a comparison shows its cost.
+            leaks += run.edge > smaller.edge / 4
+            change = np.abs(np.exp(solution.logs - smaller.solution.logs) - 1)
+            edge = np.minimum(edge, 2 * change + change.max() / 4)
+        result = solution._replace(errors=solution.errors + edge + splitting, is_leaking=leaks > 0)
         wanted = experiment.rtol * max(float(-solution.logs[1:].real.max()), 0.0)
-        larger = size if fixed or edge < wanted / 2 else size * 13 // 10
+        larger = size if fixed or edge.max() < wanted / 2 else size * 13 // 10
         can_improve = larger > size or (goal is None and splitting > wanted / 4)
-        hopeless = solution.relative_error > 0.1 or not _fits(experiment, larger)
+        hopeless = leaks > 2 or solution.relative_error > 0.1 or not _fits(experiment, larger)
         if result.relative_error <= experiment.rtol or hopeless or not can_improve:
             return result
-        previous, size, goal = solution if larger > size else None, larger, wanted / 8
+        smaller, size, goal = run if larger > size else smaller, larger, wanted / 8
 
 
 def _first_cutoff(experiment: Experiment) -> int:
@@ -144,10 +149,10 @@ def _converged(
         if np.all(errors[1:] <= wanted[1:]) and change <= rtol / 3:
             break
     bar.finished()
-    photons = float(modes.steady.diagonal().real @ np.arange(size))
+    photons = max(float(modes.steady.diagonal().real @ np.arange(size)), 0.0)
     # The steady state's own rate is the trace that the cutoff takes.
     errors = errors + abs(modes.logs[0]) + _ROUNDING * size
-    solution = Solution(space.dynamics(stride), modes.logs, errors, photons, change, modes.mixed)
+    solution = Solution(space.dynamics(stride), modes.logs, errors, photons, change, modes.gaps)
     return solution, modes.steady
 
 

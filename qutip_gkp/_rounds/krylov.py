@@ -101,7 +101,8 @@ def spaces(apply: Round, kets: Complexes, most: int) -> Iterator[Space]:
 class Modes(NamedTuple):
     logs: Complexes
     """ln λ of the slow mode that decodes most to each Pauli."""
-    mixed: tuple[int, ...]
+    gaps: Floats
+    """How far λ is from a rival that has a large share of that Pauli too; 0 without one."""
     steady: Complexes
     """The state that the maximally mixed one tends to."""
     probes: Complexes
@@ -123,7 +124,8 @@ def slow_modes(space: Space, stride: int, resolution: float) -> Modes:
     weights = np.abs(shares[0] * np.exp(-rates / (2 * slowest)) @ alike)
     chosen = alike[weights.argmax(axis=1)]
     best = (np.abs(shares[0]) * chosen).argmax(axis=1)
-    rivals = (weights * ~chosen).max(axis=1) > _MIXING * weights.max(axis=1)
+    rivals = weights * ~chosen > _MIXING * weights.max(axis=1, keepdims=True)
+    gaps = (rivals * np.abs(values - values[best, None])).max(axis=1) / stride
     # The readout after an odd round tells the sign that a tracked Pauli, or a root, leaves open.
     factors, (even, odd) = np.exp(logs[best] / stride), (shares[[0, -1]] * chosen).sum(axis=2)
     factors *= np.where((odd * (even * factors ** (stride - 1)).conj()).real < 0, -1, 1)
@@ -132,5 +134,6 @@ def slow_modes(space: Space, stride: int, resolution: float) -> Modes:
     steady = space.operator(vectors[:, alike[still]] @ amounts[alike[still], 0])
     bounded = np.where(np.arange(len(logs)) == still, 0, 1j * logs.imag - rates)
     probes = seen[0] * np.exp(np.multiply.outer(_PROBED, bounded))[:, None] @ amounts
-    mixed = tuple((np.flatnonzero(rivals[1:]) + 1).tolist())
-    return Modes(np.log(factors), mixed, steady / steady.trace(), probes)
+    return Modes(
+        np.log(factors / np.maximum(np.abs(factors), 1)), gaps, steady / steady.trace(), probes
+    )

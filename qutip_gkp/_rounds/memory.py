@@ -72,7 +72,7 @@ def memory(
     >>> import qutip_gkp as gkp
     >>> result = gkp.memory(gkp.square(), gkp.Loss(0.002), correction=gkp.Teleportation(), db=24)
     >>> print(f"{result.lifetimes['Z']:.3e} rounds")
-    0
+    2.007e+34 rounds
     """
     code = as_code("code", code)
     if len(code.dims) != 1 or code.dims[0] < 2:
@@ -141,16 +141,23 @@ def _report(solution: Solution, dims: tuple[int, ...], rtol: float) -> None:
             f"eigenvalue {lowest:.3g}"
         )
     if solution.relative_error > rtol:
+        advice = "Raise rtol, or a cutoff that you gave"
+        if solution.errors.min() < 1e-300:
+            advice = "Floats end at 1e-308"
+        if solution.is_leaking:
+            advice = "The state leaks to ever higher photon numbers, so raise rtol"
         warn_accuracy(
             f"the lifetimes have a relative error of {solution.relative_error:.1e}, above "
             f"rtol={rtol:g}: their rates, from {-solution.logs[1:].real.max() + 0.0:.1e} a round, "
-            f"are known to {solution.errors[1:].max():.1e}. Raise rtol, or a cutoff that you gave"
+            f"are known to {solution.errors[1:].max():.1e}. {advice}"
         )
-    elif solution.channel_error > rtol:
+    if solution.channel_error > max(
+        rtol, solution.relative_error * (solution.relative_error < 0.1)
+    ):
         error = solution.channel_error
         warn_accuracy(f"the entries of .channel have an error of up to {error:.1e}", error)
-    if solution.mixed:
-        labels = ", ".join(sorted(class_labels(dims)[at] for at in solution.mixed))
+    if mixed := np.flatnonzero(solution.gaps > 2 * solution.errors).tolist():
+        labels = ", ".join(sorted(class_labels(dims)[at] for at in mixed))
         warn_accuracy(
             f"slow modes mix in {labels}, which no one lifetime describes; .lifetimes has the mode "
             "with the largest share, and .channel the whole decay"

@@ -45,7 +45,7 @@ class Memory(Stored):
     >>> import qutip_gkp as gkp
     >>> result = gkp.memory(gkp.square(), gkp.Loss(0.02), correction=gkp.Teleportation(), db=13)
     >>> {name: round(rounds) for name, rounds in result.lifetimes.items()}, round(result.gain, 1)
-    0
+    ({'X': 1524, 'Y': 762, 'Z': 1524}, 15.3)
     """
 
     relative_error: float
@@ -86,7 +86,7 @@ class Memory(Stored):
         >>> import qutip, qutip_gkp as gkp
         >>> result = gkp.memory(gkp.square(), correction=gkp.Teleportation(), db=10)
         >>> [round(qutip.average_gate_fidelity(result.channel(n)), 4) for n in (0, 100, 10**9)]
-        0
+        [0.9999, 0.6425, 0.5]
         """
         count = _checks.integer("rounds", rounds, 0, _limits.ROUNDS.most)
         with np.errstate(under="ignore"):
@@ -106,7 +106,7 @@ class Memory(Stored):
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw each ⟨P⟩ of its own eigenstate against time, or rounds if there is no round time.
 
-        For a qudit it is the mean of P†, normalised, after P itself; the real part is drawn.
+        In general the curve is Re tr[P† Λₙ(P)]/d.
         """
         from qutip_gkp._plots.memory import draw
 

@@ -21,6 +21,8 @@ from qutip_gkp._types import Array, Complexes, Floats
 from qutip_gkp._zak.arrays import mixed_matmul
 
 Stage = Callable[[Complexes], Complexes]
+Half = Callable[[Complexes, Array], Complexes]
+"""One stabilizer's gates on a matrix, given the ancilla's second rotation."""
 _QUARTER_TURN = np.array([[1, -1j], [-1j, 1]]) / math.sqrt(2)
 
 
@@ -44,18 +46,18 @@ class Circuit:
         vectors, self.signs = stabilizers(code)
         self.flips = code.dims[0] % 2
         """Whether each big gate flips the sign of the other stabilizer."""
-        self.halves = [self._half(math.sqrt(math.pi) * complex(*m)) for m in vectors]
+        half = self._timed_half if any(device.durations[:2]) else self._instant_half
+        self.halves = [half(math.sqrt(math.pi) * complex(*m)) for m in vectors]
 
     def __call__(self, matrix: Complexes, done: int) -> Complexes:
         """The round that follows ``done`` rounds."""
-        for index, (first, big, last) in enumerate(self.halves):
+        for index, half in enumerate(self.halves):
             # A stabilizer of sign −1 is met by a σ_z on the ancilla.
             sign = (-1) ** (self.signs[index] + self.flips * (done + index))
-            blocks = big(_turned(_QUARTER_TURN, first(matrix)))
-            matrix = last(_turned(_QUARTER_TURN.conj() * [1, sign], blocks))
+            matrix = half(matrix, _QUARTER_TURN.conj() * [1, sign])
         return matrix
 
-    def _half(self, alpha: complex) -> tuple[Stage, Stage, Stage]:
+    def _timed_half(self, alpha: complex) -> Half:
         (a, b), (short, long, wait) = self.amplitudes, self.device.durations
         few, many = self.pieces
         small = _Gate(self.device, self.size, a * abs(alpha), short, few)
@@ -66,13 +68,30 @@ class Circuit:
         kicks.append((small.outer + wait, angle + math.pi / 2))
         enter, to_big, to_small, leave = (_kick(self.device, self.size, *x) for x in kicks)
 
-        def first(matrix: Complexes) -> Complexes:
-            return to_big(small(np.broadcast_to(enter(matrix / 2), (4, *matrix.shape))))
-
-        def last(blocks: Complexes) -> Complexes:
+        def half(matrix: Complexes, back: Array) -> Complexes:
+            blocks = to_big(small(np.broadcast_to(enter(matrix / 2), (4, *matrix.shape))))
+            blocks = _turned(back, big(_turned(_QUARTER_TURN, blocks)))
             return leave(small(to_small(blocks[::3])).sum(axis=0))
 
-        return first, big, last
+        return half
+
+    def _instant_half(self, alpha: complex) -> Half:
+        """Gates that take no time have no noise, and leave two Kraus operators."""
+        (a, b), wait = self.amplitudes, _kick(self.device, self.size, self.device.durations[2], 0)
+        small, big = (
+            np.array([_displacement(self.size, x * sign / 2) for sign in (1, -1)])
+            for x in (1j * a * alpha, b * alpha)
+        )
+        halfway, known = big @ np.tensordot(_QUARTER_TURN, small, 1) / math.sqrt(2), {}
+
+        def half(matrix: Complexes, back: Array) -> Complexes:
+            if (key := back.tobytes()) not in known:
+                kraus = small @ np.tensordot(back, halfway, 1)
+                known[key] = kraus, kraus.conj().mT.copy()
+            left, right = known[key]
+            return wait((left @ matrix @ right).sum(axis=0))
+
+        return half
 
 
 class _Gate:
@@ -108,6 +127,16 @@ def _positions(size: int) -> tuple[Floats, Floats]:
     return np.asarray(values, dtype=float), np.asarray(vectors, dtype=float)
 
 
+def _displacement(size: int, alpha: complex) -> Complexes:
+    """exp(αa† − α*a) of the truncated a, which is unitary: a function of q, turned."""
+    x, vectors = _positions(size)
+    turn = np.exp(1j * (np.angle(alpha) + math.pi / 2) * np.arange(size))[:, None]
+    along_q = mixed_matmul(
+        vectors, np.exp(-1j * math.sqrt(2) * abs(alpha) * x)[:, None] * vectors.T
+    )
+    return np.asarray(turn * along_q * turn.conj().T)
+
+
 def _between(left: Floats, matrix: Array, right: Floats) -> Complexes:
     """left @ matrix @ rightᵀ, in real arithmetic."""
     return mixed_matmul(right, mixed_matmul(left, matrix).T).T
@@ -116,10 +145,10 @@ def _between(left: Floats, matrix: Array, right: Floats) -> Complexes:
 def _drift(device: SmallBigSmall, size: int, beta: float, time: float) -> Stage:
     """CD(β) under the ancilla's noise. Decay at time t leaves the displacement β(½ − t/time)."""
     (x, vectors), levels = _positions(size), np.arange(size)
-    # D(r) = exp(−i√2 r p), and p is q turned by these phases.
+    # Displacements are diagonal in p, which is q turned by these phases.
     phases = np.array([1, 1j, -1, -1j])[(levels[:, None] - levels) % 4]
     angles = beta * x / math.sqrt(2)
-    up = (phases * ((vectors * np.exp(-1j * angles)) @ vectors.T)).real.copy()
+    up = _displacement(size, beta / 2).real.copy()
     down, decay = up.T.copy(), time / device.ancilla_t1
     coherence = math.exp(-decay / 2 - time / device.ancilla_tphi) * up
     gaps = angles[:, None] - angles
