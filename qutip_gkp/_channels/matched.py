@@ -15,7 +15,9 @@ from qutip_gkp._engines.sums.frame import frames_of
 from qutip_gkp._engines.sums.lattice_kernel import on_lattice
 from qutip_gkp._geometry.cells.cell import Cell
 from qutip_gkp._geometry.cells.combine import in_order
+from qutip_gkp._geometry.cells.decoding import TilingDecoder, lattice_steps
 from qutip_gkp._geometry.cells.factor import Factor
+from qutip_gkp._geometry.cells.tiling import tilings_of
 from qutip_gkp._geometry.lattices.points import components
 from qutip_gkp._maps.base import NoiseLike
 from qutip_gkp._maps.kernel import compose
@@ -40,7 +42,8 @@ def matched_cell(
     After the nearest Clifford gate, envelope and noise displace a codeword by a Gaussian vector
     of mean m and covariance V. The cell, in W's units, holds the k for which
     (k − m − ℓ)ᵀ V⁻¹ (k − m − ℓ) is least at the dual lattice vector ℓ = 0. Where V is singular,
-    a trace of envelope completes it.
+    a trace of envelope completes it. Paulis count as Clifford gates, so m lies in the usual
+    Voronoi cell.
 
     Parameters
     ----------
@@ -99,6 +102,10 @@ def matched_code(code: Code, noise: Noise, exponents: Floats) -> Code:
     mean = moved.drift @ moved.centre + moved.shift
     is_round = np.allclose(covariance, _round(lattice), rtol=0, atol=_ROUNDING)
     cell = plain.cell if is_round else _voronoi(lattice, covariance.tobytes())
+    if np.abs(mean).max() > _ROUNDING:
+        # Paulis are Clifford gates too: the cell must not undo one. A tie counts as none.
+        point = (1 - 1e-9) * lattice.basis @ mean / math.sqrt(2 * math.pi)
+        mean = mean - lattice_steps(_nearest(plain), point[None], len(mean))[0]
     if (mean := mean * (np.abs(mean) > _ROUNDING)).any():
         cell = cell.translated(lattice.basis @ mean / math.sqrt(2 * math.pi))
     return plain if cell is plain.cell else Code._of(code.sigma, code.dims, cell)
@@ -107,6 +114,13 @@ def matched_code(code: Code, noise: Noise, exponents: Floats) -> Code:
 @lru_cache(maxsize=32)
 def _plain(code: Code) -> Code:
     return code.with_cell(None)
+
+
+@lru_cache(maxsize=32)
+def _nearest(plain: Code) -> list[TilingDecoder]:
+    """What finds the nearest vector of the dual lattice, in the coordinates of the sums."""
+    basis = plain._dual_basis @ coordinates_of(plain).change
+    return [TilingDecoder(part) for part in tilings_of(plain.cell._factors, basis)]
 
 
 @lru_cache(maxsize=32)

@@ -4,6 +4,7 @@ Both recoveries of independent modes are products, so each group of modes is rec
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from qutip_gkp._engines.process import Piece
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._logs import EPS, log
 from qutip_gkp._paulis import class_operators
-from qutip_gkp._recovery.images import Images, kraus_images
-from qutip_gkp._recovery.optimum import Recovery, optimal, recovery, step_cost
+from qutip_gkp._recovery.images import Images, check_svd, kraus_images
+from qutip_gkp._recovery.optimum import Recovery, optimal, petz_sensitivity, recovery, step_cost
 from qutip_gkp._types import Complexes
 from qutip_gkp._zak.modes import tensor_by_mode
 
@@ -40,56 +41,72 @@ def recovered_pieces(
 
 
 def _piece(part: Part, is_optimal: bool, rtol: float) -> Piece:
-    images, found = _resolved(part, is_optimal, rtol)
+    size, modes = math.prod(part.dims), dict(zip(part.modes, part.dims, strict=False))
+    if not any(step.branches for step in part.program.operations):
+        # One Kraus operator is undone exactly. Its images only check the noise.
+        kraus_images(part, *_SCOUTING)
+        return _from_chi(np.diag(np.eye(size * size, dtype=complex)[0]), modes, None, 0.0)
+    images, found, sensitivity = _resolved(part, is_optimal, rtol)
     gap = 0.0
     if is_optimal:
         found, gap = optimal(images.values, rtol / 2)
-    size = math.prod(part.dims)
     kraus = found.products.transpose(0, 2, 1, 3).reshape(-1, size * size)
     coefficients = kraus @ class_operators(part.dims).reshape(size * size, -1).conj().T / size
-    modes = dict(zip(part.modes, part.dims, strict=False))
-    error = min(images.error(found.rate) + gap, 1.0)
-    return _from_chi(coefficients.T @ coefficients.conj(), modes, None, math.log(error))
+    error = min(images.error(found.rate, sensitivity) + gap, 1.0)
+    return _from_chi(coefficients.T @ coefficients.conj(), modes, None, error)
 
 
-def _resolved(part: Part, is_optimal: bool, rtol: float) -> tuple[Images, Recovery]:
-    """Images that resolve the error rate, as far as the limits allow, and their Petz map."""
+class _Attempt(NamedTuple):
+    images: Images
+    petz: Recovery
+    sensitivity: float
 
-    def attempt(amplitude: float, weight: float) -> tuple[Images, Recovery]:
-        images = kraus_images(part, amplitude, weight)
-        if is_optimal:
-            _limits.RECOVERY_STEP.check("decoder='optimal'", step_cost(images.values))
-        _limits.ELEMENTS.check("the recovery", 4 * images.values[0].size ** 2)
-        return images, recovery(images.values)
+    @property
+    def rate(self) -> float:
+        """The least that the optimal rate can be."""
+        return self.petz.rate / 2
 
-    tolerances, finest = np.array(_SCOUTING), np.array(_FINEST)
-    images, petz = attempt(*tolerances)
-    for _ in range(6):
-        # The optimal rate is at least half of Petz's.
-        rate, error = petz.rate / 2, images.error(petz.rate / 2)
-        if error <= rtol * rate / 2:
-            break
-        rate = max(rate if error < rate else rate / 100, 1e-30)
-        finer = np.clip([rtol * math.sqrt(rate) / 100, rtol * rate / 100], finest, tolerances / 10)
+    @property
+    def error(self) -> float:
+        return self.images.error(self.rate, self.sensitivity)
+
+
+def _attempt(part: Part, is_optimal: bool, amplitude: float, weight: float) -> _Attempt:
+    images = kraus_images(part, amplitude, weight)
+    if is_optimal:
+        _limits.RECOVERY_STEP.check("decoder='optimal'", step_cost(images.values))
+    check_svd(*[images.values[0].size] * 2)
+    petz = recovery(images.values)
+    sensitivity = 1.0 if is_optimal else petz_sensitivity(images.values, petz, images.weight)
+    return _Attempt(images, petz, sensitivity)
+
+
+def _resolved(part: Part, is_optimal: bool, rtol: float) -> _Attempt:
+    """Images that resolve the error rate, as far as the limits allow."""
+    tolerances, finest, refusals = np.array(_SCOUTING), np.array(_FINEST), 0
+    best = _attempt(part, is_optimal, *tolerances)
+    while best.error > rtol * best.rate / 2 and (tolerances > finest).any() and refusals < 2:
+        rate = best.rate if best.error < best.rate else best.rate / 100
+        wanted = np.array([math.sqrt(rate), rate / max(best.sensitivity, 1) ** 2]) * rtol / 100
+        finer = np.maximum(np.minimum(wanted, tolerances / 10), finest)
         try:
-            closer, again = attempt(*finer)
+            closer = _attempt(part, is_optimal, *finer)
         except TooLargeError:
-            finest = np.sqrt(finer * tolerances)
+            finest, refusals = np.sqrt(finer * tolerances), refusals + 1
             continue
-        tolerances = finer
-        if closer.error(again.rate / 2) < error:
-            images, petz = closer, again
-        if images.error(petz.rate / 2) > error / 2 or (finer <= finest).all():
+        tolerances, stalled = finer, closer.error > best.error / 2
+        best = min(closer, best, key=lambda attempt: attempt.error)
+        if stalled:
             break
-    return images, petz
+    return best
 
 
 def _from_chi(
-    chi: Complexes, modes: dict[int, int], unitary: Complexes | None, log_error: float
+    chi: Complexes, modes: dict[int, int], unitary: Complexes | None, error: float
 ) -> Piece:
     diagonal = np.maximum(chi.real.diagonal(), 0)[None]
     return Piece(
-        modes, modes, unitary, chi[None], diagonal, log(diagonal), np.array([log_error]), "fock"
+        modes, modes, unitary, chi[None], diagonal, log(diagonal), log(np.array([error])), "fock"
     )
 
 
@@ -105,4 +122,4 @@ def _followed_by(pieces: list[Piece], gate: Complexes) -> Piece:
     turn[0], turn[:, 0], turn[0, 0] = 0, 0, 1
     rounding = 8 * EPS * float(chi.real.diagonal()[1:].sum())
     error = sum(math.exp(piece.log_error[0]) for piece in pieces) + rounding
-    return _from_chi(turn @ chi @ turn.conj().T, modes, gate, math.log(error))
+    return _from_chi(turn @ chi @ turn.conj().T, modes, gate, error)

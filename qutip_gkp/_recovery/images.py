@@ -28,14 +28,15 @@ class Images(NamedTuple):
     amplitude: float
     """The norm of what was cut from the branches that were kept, and their rounding."""
 
-    def error(self, rate: float) -> float:
+    def error(self, rate: float, sensitivity: float) -> float:
         """The error that this leaves in a recovery's error rate.
 
         The rate's root is a norm of the images, or for Petz of |A|, which moves at most √2 times
-        as far as A does. A branch that is left out interferes with no other.
+        as far as A does. A branch that is left out interferes with no other, and costs its
+        weight times the recovery's ``sensitivity``.
         """
         amplitude = math.sqrt(2) * self.amplitude
-        return 2 * self.weight + amplitude * (2 * math.sqrt(rate) + amplitude)
+        return (1 + sensitivity) * self.weight + amplitude * (2 * math.sqrt(rate) + amplitude)
 
 
 def check_svd(rows: int, columns: int) -> None:
@@ -64,10 +65,13 @@ def kraus_images(part: Part, amplitude: float, weight: float) -> Images:
     images = (values[:span, None] * right[:span]).reshape(-1, *images.shape[1:])
     stack = images.reshape(-1, count)
     change, growth, damped = orthonormalising(stack.conj().T @ stack, program, words)
+    # Rounding changes the trace at first order, but a small error rate only at second order.
+    lost = max(budget.lost - 2 * budget.rounding, 0.0)
+    rounding = budget.rounding + words.rounding + 8 * EPS
     return Images(
         images @ change,
-        growth * (budget.error + budget.lost),
-        (growth if damped else 1) * (budget.amplitude + words.rounding + 8 * EPS),
+        growth * (budget.error + lost),
+        (growth if damped else 1) * (budget.amplitude + rounding),
     )
 
 

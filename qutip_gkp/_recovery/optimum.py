@@ -46,6 +46,19 @@ def recovery(images: Complexes, weights: Complexes | None = None) -> Recovery:
     return Recovery(products, traces, float(np.vdot(errors, errors).real) / dimension, isometry)
 
 
+def petz_sensitivity(images: Complexes, petz: Recovery, weight: float) -> float:
+    """The most by which Petz's fidelity moves for each unit of ``weight`` that A†A lacks.
+
+    The fidelity is ‖tr_L |A|‖²/D², and the root |A| is steep where A†A is nearly singular. This is
+    the norm of its derivative, with singular values blurred by the root of the weight.
+    """
+    span, _, dimension = images.shape
+    _, values, right = np.linalg.svd(images.reshape(span, -1))
+    values = np.pad(values, (0, len(right) - len(values))) + math.sqrt(max(weight, EPS**2)) / 2
+    slopes = right @ np.kron(petz.traces, np.eye(dimension)) @ right.conj().T
+    return float(np.linalg.eigvalsh(slopes / np.add.outer(values, values))[-1]) * 2 / dimension
+
+
 def step_cost(images: Complexes) -> float:
     span, count, dimension = images.shape
     return float(span * count * dimension * (span + count * dimension / 4))
@@ -58,13 +71,16 @@ def optimal(images: Complexes, rtol: float) -> tuple[Recovery, float]:
     # The Petz map's fidelity is at least the square of the best: Barnum and Knill's bound.
     lower = -math.expm1(math.log1p(-min(best.rate, 1 - EPS)) / 2)
     steps = min(_MOST_STEPS, int(300 * _limits.RECOVERY_STEP.most / step_cost(images)))
-    run, idle, narrowest = 0, 0, math.inf
+    run, idle, narrowest, last = 0, 0, math.inf, math.inf
     for step in range(steps):
         if step % _STEPS_PER_BOUND == 0:
             lower = max(lower, best.rate - _dual_gap(images, best))
             gap = best.rate - lower
             idle, narrowest = (0, gap) if gap < 0.9 * narrowest else (idle + 1, narrowest)
-            if gap <= max(rtol * best.rate, 2 * _rounding(images)) or idle == _PATIENCE:
+            # Below the bound's own rounding the rate can still fall, though nothing vouches for it.
+            settled = gap <= 2 * _rounding(images) and last - best.rate <= rtol * best.rate
+            last = best.rate
+            if gap <= rtol * best.rate or settled or idle == _PATIENCE:
                 break
         # Nesterov's momentum, which starts anew whenever a step does harm beyond rounding.
         weights = best.traces + run / (run + 3) * (best.traces - earlier.traces)

@@ -83,7 +83,10 @@ def gaussian_ket(state: GaussianState) -> Complexes:
     modes = state._modes
     kernel = _PositionKernel(state, np.eye(2 * modes))
     anchor, scale = _anchor(kernel)
-    cutoff = 32
+    squares = (state._means**2).sum(axis=1) + np.trace(state._covs, 0, 1, 2)[state._which]
+    photons = float((np.exp(state._log_weights) @ squares).real - modes) / (2 * modes)
+    _limits.CUTOFF.check("the state", photons)
+    cutoff = min(32 + math.ceil(4 * photons), _limits.CUTOFF.most)
     while True:
         line, step = trapezoid_grid(radius(cutoff), 2 * radius(cutoff))
         _limits.ELEMENTS.check("the state", 4 * modes * len(line) ** modes)
@@ -97,9 +100,8 @@ def gaussian_ket(state: GaussianState) -> Complexes:
         missing = abs(1 - float(np.linalg.norm(ket)) ** 2)
         if missing < 1e-6 and edge < max(1e-13, missing) ** 2:
             return ket
-        most = _limits.CUTOFF.most
         _limits.CUTOFF.check("the state", cutoff + 1)
-        cutoff = min(cutoff * 3 // 2, most)
+        cutoff = min(cutoff * 3 // 2, _limits.CUTOFF.most)
 
 
 def gaussian_amplitudes(code: Code, state: GaussianState, points: Floats) -> Complexes:

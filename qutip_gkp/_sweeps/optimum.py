@@ -17,6 +17,7 @@ from qutip_gkp._maps.base import NoiseLike
 _LOWEST_DB, _HIGHEST_DB = 0.0, 100.0
 _STEP_DB = 2.0
 _RTOL = 1e-7
+_RECOVERY_RTOL = 1e-4
 _UNRESOLVED = 1e-3
 
 
@@ -32,7 +33,7 @@ def best_db(
     The search climbs from 0 dB until the infidelity has risen twice in a row, and then narrows
     the minimum down to about 0.002 dB. It gives ``math.inf`` if ideal codewords are best, as
     under random displacements alone. ``decoder`` and ``target`` are those of `analyze`.
-    With "petz" and "optimal" it ends, and warns, where Fock space does.
+    With "petz" and "optimal" it is good to about 0.02 dB, and warns if Fock space ends first.
 
     Examples
     --------
@@ -43,8 +44,8 @@ def best_db(
     code, decoder, named = arguments.checked_decoder(code, decoder)
     gate = arguments.checked_target(target, code, decoder)
     checked = arguments.checked_noise(noise, code, decoder, named)
-    options = arguments.Options("auto", _RTOL)
     recovers = named in arguments.RECOVERIES
+    options = arguments.Options("auto", _RECOVERY_RTOL if recovers else _RTOL)
     seen: dict[float, errors.Infidelity] = {}
 
     def log_infidelity(db: float) -> float:

@@ -204,7 +204,8 @@ def _factor_channel(part: Part, tolerance: float) -> FockChannel:
     # interferes only with the share of the state that leaves the nearest unitary's path.
     share = math.sqrt(2 * _impurity(superoperator)) + 4 * budget.amplitude
     price = 2.0 if damped else 2 * min(share, 1)
-    error = growth * (budget.error + budget.lost + price * budget.amplitude + words.rounding)
+    rounding = budget.rounding + words.rounding
+    error = growth * (budget.error + budget.lost + price * budget.amplitude + rounding)
     return FockChannel(
         superoperator,
         # Between qunaughts the channel is the number 1, whatever was cut.

@@ -63,7 +63,7 @@ def followed_kets(
         vars(budget).update(vars(attempt))
         is_rotation = isinstance(step, Passive) and len(step.modes) == 1
         earlier, gram, kets = gram, gram if is_rotation else _gram(after), after
-        _count(step, earlier - gram, kets.shape[:width], budget)
+        budget.rounding += _count(step, earlier - gram, kets.shape[:width], budget)
     return kets, [], gram
 
 
@@ -75,7 +75,7 @@ def followed_operator(
     for step in operations:
         before = trace(operator)
         operator = step.on_operator(operator, own)
-        _count(step, before - trace(operator), operator.shape, own)
+        own.error += _count(step, before - trace(operator), operator.shape, own)
     # The norm of an operator's tail is no amplitude, so it counts in full.
     spent = own.error + own.tolerance + 2 * (own.amplitude - start.amplitude)
     budget.error, budget.capped = max(budget.error, spent), max(budget.capped, own.capped)
@@ -95,10 +95,11 @@ def _gram(kets: Array) -> Complexes:
     return np.array([[np.vdot(bra, ket) for ket in columns] for bra in columns])
 
 
-def _count(step: Operation, fall: Array | complex, cutoffs: Sequence[int], budget: Budget) -> None:
+def _count(step: Operation, fall: Array | complex, cutoffs: Sequence[int], budget: Budget) -> float:
+    """Count the trace that a step lost, and return its rounding."""
     if not isinstance(step, Damping):
         budget.lost += float(np.abs(fall).max())
-    budget.error += _ROUNDING * math.sqrt(max(cutoffs))
+    return _ROUNDING * math.sqrt(max(cutoffs))
 
 
 def _one_by_one(

@@ -55,6 +55,8 @@ class Budget:
     """The part of that which no finer tolerance would remove."""
     lost: float = 0.0
     """The trace lost, apart from what envelopes take."""
+    rounding: float = 0.0
+    """That of the steps on kets, which is an amplitude."""
 
     def trimmed(self, values: Array, modes: Sequence[int]) -> Complexes:
         for mode in modes:
