@@ -104,4 +104,4 @@ def _from_choi(kets: Complexes, operations: Sequence[Operation], budget: Budget)
     # Negative eigenvalues show how much of the positive ones is error too.
     noise = values <= max(-values[0], 0)
     budget.error += float(np.abs(values[noise]).sum())
-    return np.asarray(vectors[:, ~noise] * np.sqrt(values[~noise]))[:, ::-1]
+    return np.asarray(vectors[:, ~noise] * np.sqrt(values[~noise]), dtype=complex)[:, ::-1]

@@ -52,7 +52,7 @@ def petz_sensitivity(images: Complexes, petz: Recovery, weight: float) -> float:
     The fidelity is ‖tr_L |A|‖²/D², and the root |A| is steep where A†A is nearly singular. This is
     the norm of its derivative, with singular values blurred by the root of the weight.
     """
-    span, _, dimension = images.shape
+    span, dimension = len(images), int(images.shape[2])
     _, values, right = np.linalg.svd(images.reshape(span, -1))
     values = np.pad(values, (0, len(right) - len(values))) + math.sqrt(max(weight, EPS**2)) / 2
     slopes = right @ np.kron(petz.traces, np.eye(dimension)) @ right.conj().T
@@ -97,7 +97,7 @@ def optimal(images: Complexes, rtol: float) -> tuple[Recovery, float]:
 
 def _rounding(images: Complexes) -> float:
     """That of the dual bound, which is a difference of numbers near 1."""
-    return 4 * EPS * images.shape[2]
+    return 4 * EPS * int(images.shape[2])
 
 
 def _dual_gap(images: Complexes, found: Recovery) -> float:
@@ -114,4 +114,4 @@ def _dual_gap(images: Complexes, found: Recovery) -> float:
     columns = images.mT.reshape(-1, count)
     excess = columns @ columns.conj().T - np.kron((dual + dual.conj().T) / 2, np.eye(dimension))
     values = np.linalg.eigvalsh(excess)
-    return float(values[values > 0].sum()) / dimension + _rounding(images)
+    return float(values[values > 0].sum() / dimension) + _rounding(images)
