@@ -7,18 +7,22 @@ import qutip
 
 import qutip_gkp as gkp
 
-CUTOFF, DELTA, TIME = 50, 0.45, 0.5
-STEP = 2 * math.sqrt(math.pi)
+CUTOFF, DELTA, TIME = 70, 0.36, 2.0
 
-# The envelope turns the stabilizer exp(i STEP q) into about exp(i STEP q)(1 − STEP Δ² p), up to a
-# factor. That minus 1, and its three quarter turns, damp the state towards the code.
-wave = qutip.displace(3 * CUTOFF, 1j * STEP / math.sqrt(2))
-stabilizer = wave * (1 - STEP * DELTA**2 * qutip.momentum(3 * CUTOFF))
-jump = qutip.Qobj(math.exp(-((STEP * DELTA) ** 2) / 2) * stabilizer[:CUTOFF, :CUTOFF]) - 1
-turn = (0.5j * math.pi * qutip.num(CUTOFF)).expm()
-jumps = [turn**k * jump * turn.dag() ** k for k in range(4)]
 
-rates = [0.003, 0.03]  # of photon loss, in units of the engineered rate
+def jump(q, p):
+    """Near each peak q = k√π this is √π (q − k√π + iΔ²p), which annihilates a peak of width Δ."""
+    wave = (1j * math.sqrt(math.pi) * q).expm()
+    sine, cosine = (wave - wave.dag()) / 2j, (wave + wave.dag()) / 2
+    # The factor in front gives all peaks one sign, or each jump would be a logical Pauli.
+    whole = wave * (sine + 1j * math.sqrt(math.pi) * DELTA**2 * cosine * p)
+    return qutip.Qobj(whole[:CUTOFF, :CUTOFF])
+
+
+position, momentum = qutip.position(2 * CUTOFF), qutip.momentum(2 * CUTOFF)
+jumps = [jump(position, momentum), jump(momentum, -position)]
+
+rates = [0.001, 0.01]  # of photon loss, in units of the engineered rate
 figure, axes = plt.subplots(1, 2, figsize=(8, 3.3), sharey=True, layout="constrained")
 for rate, ax in zip(rates, axes, strict=True):
     noise = gkp.Loss(-math.expm1(-rate * TIME))

@@ -182,7 +182,7 @@ def test_small_big_small_against_mesolve(d, sigma):
 def test_an_unreduced_basis_only_relabels_the_paulis():
     def lifetimes(sigma):
         code, device = gkp.Code(sigma, 3), gkp.SmallBigSmall()
-        result = gkp.memory(code, gkp.Loss(0.03), correction=device, db=7, rtol=0.05)
+        result = gkp.memory(code, gkp.Loss(0.03), correction=device, db=9, rtol=0.05)
         return sorted(result.lifetimes.values())
 
     assert lifetimes([[1, 3], [0, 1]]) == pytest.approx(lifetimes(np.eye(2)), rel=0.05)

@@ -58,7 +58,7 @@ class Arm(NamedTuple):
         if mirrored:
             out, back = out @ MIRROR, MIRROR @ back
         drift = gain * channel.drift + (gain * channel.base - np.eye(2))
-        root = lattice.inverse / math.sqrt(2 * math.tanh(steps[0][0][0]))
+        root = lattice.inverse / math.sqrt(2 * math.tanh(np.asarray(steps[0][0]).item()))
         noise = gain**2 * out @ channel.noise @ out.T
         return cls(root, out @ drift @ back, noise, gain * channel.shift @ out.T, weights)
 

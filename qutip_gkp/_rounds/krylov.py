@@ -80,11 +80,11 @@ def spaces(apply: Round, kets: Complexes, most: int) -> Iterator[Space]:
         return coefficients
 
     pairs = [np.outer(kets[:, row], kets[:, col].conj()) for col in range(d) for row in range(d)]
-    inputs = np.stack([add(np.array(_packed(x))) @ [1, 1j] for x in pairs], axis=1)
+    inputs: Array = np.stack([add(np.array(_packed(x))) @ [1, 1j] for x in pairs], axis=1)
     matrix, readouts = np.zeros((len(basis), len(basis))), []
     done, due = 0, 4 * d * d
     while done < min(count, most):
-        images = []
+        images: list[Floats] = []
         for first in range(done, last := min(count, most), 2):
             both = first + 1 < last
             operator = hermitian(basis[first]) + (1j * hermitian(basis[first + 1]) if both else 0)

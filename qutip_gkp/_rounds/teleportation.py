@@ -181,7 +181,6 @@ def _in_fock_space(experiment: Experiment, pair: OscillatorMap, gain: float) -> 
         images = [trace_operator(code, noise(x) if noise else x, False) for x in pairs]
         return np.array([x.T.ravel() for x in images]).T
 
-    gram, photons = (
-        (held.diagonal(0, 1, 2) @ x).conj() / len(kets.T) for x in (np.ones(size), np.arange(size))
-    )
-    return solution_of(Ingredients(gram, photons, *chains, channel(None), channel(paired), 0.0))
+    traces = (held.diagonal(0, 1, 2) @ np.vander(np.arange(size), 2)).conj() / len(kets.T)
+    channels = channel(None), channel(paired)
+    return solution_of(Ingredients(traces[:, 1], traces[:, 0], chains[0], chains[1], *channels, 0))
