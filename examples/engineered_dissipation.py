@@ -1,33 +1,29 @@
-"""A memory with no ancilla: jump operators that vanish on the code space."""
+"""A memory with no ancilla: jump operators that take each error space back to the code."""
 
 import math
 
 import matplotlib.pyplot as plt
+import numpy as np
 import qutip
+import scipy
 
 import qutip_gkp as gkp
 
-CUTOFF, DELTA, TIME = 70, 0.36, 2.0
+CODE, CUTOFF, DB, TIME = gkp.square(), 60, 7, 1.0
 
+# The spaces that the loss of 1, 2, … photons leads to, each orthonormal to those before.
+words = np.hstack([gkp.encode(CODE, x, db=DB, cutoff=CUTOFF).full() for x in np.eye(2)])
+spaces, lowering = [words], qutip.destroy(CUTOFF).full()
+for _ in range(8):
+    known, lost = np.hstack(spaces), lowering @ spaces[-1]
+    spaces.append(scipy.linalg.polar(lost - known @ (known.conj().T @ lost))[0])
+correction = gkp.Lindblad(None, [qutip.Qobj(words @ x.conj().T) for x in spaces[1:]], TIME)
 
-def jump(q, p):
-    """Near each peak q = k√π this is √π (q − k√π + iΔ²p), which annihilates a peak of width Δ."""
-    wave = (1j * math.sqrt(math.pi) * q).expm()
-    sine, cosine = (wave - wave.dag()) / 2j, (wave + wave.dag()) / 2
-    # The factor in front gives all peaks one sign, or each jump would be a logical Pauli.
-    whole = wave * (sine + 1j * math.sqrt(math.pi) * DELTA**2 * cosine * p)
-    return qutip.Qobj(whole[:CUTOFF, :CUTOFF])
-
-
-position, momentum = qutip.position(2 * CUTOFF), qutip.momentum(2 * CUTOFF)
-jumps = [jump(position, momentum), jump(momentum, -position)]
-
-rates = [0.001, 0.01]  # of photon loss, in units of the engineered rate
+rates = [0.003, 0.03]  # of photon loss, in units of the engineered rate
 figure, axes = plt.subplots(1, 2, figsize=(8, 3.3), sharey=True, layout="constrained")
 for rate, ax in zip(rates, axes, strict=True):
     noise = gkp.Loss(-math.expm1(-rate * TIME))
-    correction = gkp.Lindblad(None, jumps, TIME)
-    result = gkp.memory(gkp.square(), noise, correction=correction, delta=DELTA, rtol=0.1)
+    result = gkp.memory(CODE, noise, correction=correction, db=DB, rtol=0.05)
     print(f"loss rate {rate}: T_Z = {result.lifetimes['Z'] * TIME:.3g}, gain {result.gain:.2g}")
     result.plot(ax)
     ax.set_title(f"Loss rate {rate}")

@@ -179,10 +179,11 @@ def test_small_big_small_against_mesolve(d, sigma):
     assert min(result.lifetimes.values()) > 2
 
 
+@QUIET
 def test_an_unreduced_basis_only_relabels_the_paulis():
     def lifetimes(sigma):
         code, device = gkp.Code(sigma, 3), gkp.SmallBigSmall()
-        result = gkp.memory(code, gkp.Loss(0.03), correction=device, db=9, rtol=0.05)
+        result = gkp.memory(code, gkp.Loss(0.03), correction=device, db=8, rtol=0.05)
         return sorted(result.lifetimes.values())
 
     assert lifetimes([[1, 3], [0, 1]]) == pytest.approx(lifetimes(np.eye(2)), rel=0.05)
@@ -201,6 +202,15 @@ def test_lifetimes_are_the_decay_of_the_channel(correction):
     rate = sum(-math.expm1(-1 / x) for x in result.lifetimes.values()) / 6
     assert (result.error_rate, result.gain) == pytest.approx((rate, bare / rate), rel=1e-4)
     assert result.round_time is None
+
+
+@QUIET
+def test_a_loose_tolerance_picks_the_same_modes():
+    loose, tight = (
+        gkp.memory(SQUARE, gkp.Loss(0.02), correction=gkp.SmallBigSmall(), db=8, cutoff=60, rtol=x)
+        for x in (1, 1e-3)
+    )
+    assert loose.lifetimes == pytest.approx(tight.lifetimes, rel=0.3)
 
 
 def test_the_gain_counts_the_cavity_times():

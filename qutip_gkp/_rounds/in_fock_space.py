@@ -139,7 +139,7 @@ def _converged(
 
     last = None
     for space in krylov.spaces(counted, kets, most):
-        modes = krylov.slow_modes(space, stride, max(10 * rtol, 1e-3))
+        modes = krylov.slow_modes(space, stride, min(rtol, 0.01))
         last, before = modes, modes if space.is_closed else last
         errors, change = np.full(d * d, np.inf), math.inf
         if before is not None:

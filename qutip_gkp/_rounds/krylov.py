@@ -120,7 +120,8 @@ def slow_modes(space: Space, stride: int, resolution: float) -> Modes:
     shares, rates = seen * amounts.T, np.maximum(-logs.real, 0)
     # Fast modes can have large shares that cancel. Half a lifetime later they are gone.
     slowest = max(np.sort(rates)[d * d - 1], 1e-12)
-    alike = np.abs(values[:, None] - values) <= resolution * np.abs(values) * rates + 1e-13
+    widths = resolution * np.abs(values) * rates + 1e-13
+    alike = np.abs(values[:, None] - values) <= np.minimum.outer(widths, widths)
     weights = np.abs(shares[0] * np.exp(-rates / (2 * slowest)) @ alike)
     chosen = alike[weights.argmax(axis=1)]
     best = (np.abs(shares[0]) * chosen).argmax(axis=1)

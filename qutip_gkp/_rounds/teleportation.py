@@ -26,7 +26,7 @@ from qutip_gkp._rounds.chain_sums import DEPTH, MIRROR, Arm
 from qutip_gkp._rounds.corrections import Teleportation
 from qutip_gkp._rounds.dynamics import Solution
 from qutip_gkp._rounds.fock_noise import FockNoise
-from qutip_gkp._types import Complexes
+from qutip_gkp._types import Array, Complexes
 from qutip_gkp._zak.codewords import Codewords, orthonormalised
 from qutip_gkp._zak.hermite import radius
 from qutip_gkp._zak.planar import trace_operator
@@ -181,6 +181,6 @@ def _in_fock_space(experiment: Experiment, pair: OscillatorMap, gain: float) -> 
         images = [trace_operator(code, noise(x) if noise else x, False) for x in pairs]
         return np.array([x.T.ravel() for x in images]).T
 
-    traces = (held.diagonal(0, 1, 2) @ np.vander(np.arange(size), 2)).conj() / len(kets.T)
+    traces: Array = (held.diagonal(0, 1, 2) @ np.vander(np.arange(size), 2)).conj() / len(kets.T)
     channels = channel(None), channel(paired)
     return solution_of(Ingredients(traces[:, 1], traces[:, 0], chains[0], chains[1], *channels, 0))
