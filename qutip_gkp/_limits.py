@@ -168,6 +168,21 @@ KRYLOV_ENTRIES = Limit(
 )
 ROUNDS = Limit(10**18, "rounds of a memory")
 
+# Gadgets
+GADGET_SECONDS = Limit(
+    120,
+    "seconds, as estimated, for the sum of a gadget or a cluster state",
+    "Try fewer neighbours of each mode, fewer outputs or rounds, or a larger epsilon",
+)
+GADGET_INDEX = Limit(
+    10**6, "values of one index of that sum", "Try a larger epsilon, or less squeezing"
+)
+GADGET_PEAKS = Limit(
+    3 * 10**7,
+    "products of peaks searched for a program's oscillator state",
+    "Try fewer GKP modes or a larger epsilon; logical_state lists no peaks",
+)
+
 # Sweeps and the command
 GRID_POINTS = Limit(2 * 10**7, "points of a sweep", "Sweep it in parts")
 GRID_SIDE = Limit(2 * 10**6, "noises, or envelopes, of a sweep", "Sweep it in parts")

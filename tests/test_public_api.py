@@ -73,7 +73,8 @@ def test_imports_run_one_way():
         for other in used:
             other_package, other_part, *_ = *other.split("."), None
             if package != other_package:
-                assert (package, other) == ("sf_bridge", "qutip_gkp"), name
+                assert package == "sf_bridge", name
+                assert other in ("qutip_gkp", "qutip_gkp._gadgets"), name
             elif package == "qutip_gkp" and part:
                 assert level.get(other_part, -1) <= level.get(part, -1), (name, other)
 
