@@ -9,7 +9,7 @@ import scipy
 
 import qutip_gkp as gkp
 
-CODE, CUTOFF, DB, TIME = gkp.square(), 60, 7, 1.0
+CODE, CUTOFF, DB, TIME = gkp.rectangular(1.05), 60, 7, 1.0
 
 # The spaces that the loss of 1, 2, … photons leads to, each orthonormal to those before.
 words = np.hstack([gkp.encode(CODE, x, db=DB, cutoff=CUTOFF).full() for x in np.eye(2)])

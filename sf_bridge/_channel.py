@@ -17,7 +17,11 @@ from sf_bridge._register import Register
 from sf_bridge._sources import Args, Modes, Program, read
 
 _ROUNDING = 4e-15
-_WHOLE = "the circuit as a whole"
+WHOLE = "the circuit as a whole"
+CHANGED_BY_COMPILING = (
+    "compiling or optimising has changed the channel of this program, and the result is "
+    "that of the changed one; pass program.source for the program as it was written"
+)
 
 
 class Conversion(NamedTuple):
@@ -30,7 +34,7 @@ class Conversion(NamedTuple):
 
     def channel(self) -> gkp.GaussianChannel:
         """Made on demand: for many modes, its check of complete positivity is the slow part."""
-        with blame(_WHOLE):
+        with blame(WHOLE):
             return gkp.GaussianChannel(*self.moments)
 
 
@@ -92,7 +96,7 @@ def convert(circuit: Circuit, inputs: Modes = None, outputs: Modes = None) -> Co
         raise
     register = _propagated(circuit, entries)
     kept = output_modes(circuit, outputs)
-    with blame(_WHOLE), np.errstate(over="raise", invalid="raise"):
+    with blame(WHOLE), np.errstate(over="raise", invalid="raise"):
         moments = _tidied(*register.moments(kept))
     replaced = [None if x.position is None else circuit.instructions[x.position] for x in entries]
     preparations = [x if x and x.name == "GKP" else None for x in replaced]
@@ -110,10 +114,7 @@ def _check_compilation(compiled: Conversion, source: Circuit) -> None:
         return
     pairs = zip(compiled.moments, original.moments, strict=True)
     if not all(x.shape == y.shape and np.allclose(x, y, 1e-7, 1e-7) for x, y in pairs):
-        warn(
-            "compiling or optimising has changed the channel of this program, and the result is "
-            "that of the changed one; pass program.source for the program as it was written"
-        )
+        warn(CHANGED_BY_COMPILING)
 
 
 def _propagated(circuit: Circuit, entries: list[Entry]) -> Register:
@@ -150,11 +151,16 @@ def _apply(
     check_gaussian(instruction)
     mode = instruction.modes[0]
     displacement = displacement_of(instruction, hbar, is_complex)
+    if displacement and not all(isinstance(x, int) for x in displacement.gains):
+        raise ValueError(
+            "nonlinear feed-forward, by a rounding of outcomes, does not average to a Gaussian "
+            "channel; logical_channel, analyze and logical_state take it"
+        )
     register.apply(action_of(instruction, hbar), instruction.modes)
     if displacement is not None:
         register.displace(displacement, mode)
     if instruction.name in MEASUREMENTS:
-        register.record(mode)
+        register.record(mode, mode)
         is_complex[mode] = instruction.name == "MeasureHeterodyne"
 
 

@@ -1,4 +1,4 @@
-"""Displacements, which alone may depend on measurement outcomes, and then only linearly.
+"""Displacements, which alone may depend on outcomes: linearly in them and their roundings.
 
 As ``strawberryfields.ops`` defines them, Dgate(r, φ) is exp(αa† − α*a) with α = r exp(iφ),
 Xgate(x) is exp(−ixp/ħ) and Zgate(p) is exp(ipx/ħ).
@@ -6,13 +6,14 @@ Xgate(x) is exp(−ixp/ħ) and Zgate(p) is exp(ipx/ħ).
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sf_bridge import _limits
 from sf_bridge._circuit import Array, Instruction
-from sf_bridge._formulas import Formula, outcomes_in
+from sf_bridge._formulas import Formula, as_floor, outcomes_in
 from sf_bridge._parameters import real
 
 DISPLACING = {
@@ -22,9 +23,9 @@ DISPLACING = {
     "Coherent": ("r", "phi"),
     "DisplacedSqueezed": ("r_d", "phi_d"),
 }
-# Enough to write a linear law in Cartesian or polar form. Steps and roundings are left out:
-# they can agree with a line at every point that is tried.
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+# Enough to write a linear law in Cartesian or polar form. Steps are left out, and a rounding is a
+# variable of its own: they can agree with a line at every point that is tried.
+FUNCTIONS: dict[str, Callable[..., Any]] = {
     "Mul": lambda *factors: math.prod(factors),
     "Pow": np.power,
     "re": np.real,
@@ -41,10 +42,13 @@ _TRIAL_SCALES = np.repeat(10.0 ** np.arange(-4, 9), 4)
 
 
 class Displacement(NamedTuple):
-    """(q, p) += shift + Σ gains[m] (Re, Im of the outcome of mode m), at ħ = 1."""
+    """(q, p) += shift + Σ gains[x] (Re x, Im x), at ħ = 1.
+
+    A variable x is a mode, for its outcome, or a `Formula` y, for floor(y).
+    """
 
     shift: Array
-    gains: dict[int, Array]
+    gains: dict[Any, Array]
 
 
 def outcomes_used(instruction: Instruction) -> set[int]:
@@ -75,12 +79,36 @@ def displacement_of(
     law = functools.partial(_shifts, instruction, values, hbar)
     if not modes:
         return Displacement(_parts(law({})), {})
-    axes = [(mode, unit) for mode in modes for unit in ((1, 1j) if is_complex[mode] else (1,))]
+    return _linear(law, values, is_complex)
+
+
+def rounded_form(argument: Formula, is_complex: Mapping[int, bool]) -> Displacement:
+    """The argument of a floor, as the q of a displacement."""
+    return _linear(lambda outcomes: _real([argument], outcomes)[0], [argument], is_complex)
+
+
+def _linear(
+    law: Callable[[Mapping[Any, Array]], Any], values: list[Any], is_complex: Mapping[int, bool]
+) -> Displacement:
+    variables = dict.fromkeys(_variables(values))
+    _limits.ROUNDINGS.check("the expression", sum(isinstance(x, Formula) for x in variables))
+    axes = [(x, unit) for x in variables for unit in ((1, 1j) if is_complex.get(x) else (1,))]
     constant, slopes = _fitted_line(law, axes, ", ".join(map(str, values)))
-    gains = {mode: np.zeros((2, 2)) for mode in modes}
-    for (mode, unit), slope in zip(axes, slopes, strict=True):
-        gains[mode][:, int(unit == 1j)] = _parts(slope)
+    gains = {x: np.zeros((2, 2)) for x in variables}
+    for (x, unit), slope in zip(axes, slopes, strict=True):
+        gains[x][:, int(unit == 1j)] = _parts(slope)
     return Displacement(_parts(constant), gains)
+
+
+def _variables(values: Iterable[Any]) -> Iterable[Any]:
+    """The outcomes and floors in these values, without looking inside a floor."""
+    for term, _ in (pair for x in values if isinstance(x, Formula) for pair in x.terms):
+        if isinstance(term, int):
+            yield term
+        elif rounding := as_floor(term):
+            yield from (*_variables(rounding[:1]), rounding[2])
+        else:
+            yield from _variables(term[1:])
 
 
 def _parts(number: Any) -> Array:
@@ -89,31 +117,30 @@ def _parts(number: Any) -> Array:
 
 def _nonlinear(what: str) -> ValueError:
     return ValueError(
-        f"nonlinear feed-forward ({what}) does not average to a Gaussian channel; let outcomes set "
-        "displacements only, and linearly, or run the program on an engine and pass its state "
-        "to sf_bridge.decode"
+        f"nonlinear feed-forward ({what}) cannot be averaged; let outcomes set displacements only, "
+        "linearly or through %, floor and ceiling, or fix the outcome with select= for a state, "
+        "or run the program on an engine and pass its state to sf_bridge.decode"
     )
 
 
-def _evaluated(value: Any, outcomes: Mapping[int, Array]) -> Any:
+def _evaluated(value: Any, outcomes: Mapping[Any, Array]) -> Any:
     if not isinstance(value, Formula):
         return complex(value)
     total: Any = complex(value.constant)
     for term, weight in value.terms:
         if isinstance(term, int):
             part = outcomes[term]
-        elif term[0] in _FUNCTIONS:
-            part = _FUNCTIONS[term[0]](*(_evaluated(x, outcomes) for x in term[1:]))
+        elif rounding := as_floor(term):
+            part = _evaluated(rounding[0], outcomes) + rounding[1] * outcomes[rounding[2]]
+        elif term[0] in FUNCTIONS:
+            part = FUNCTIONS[term[0]](*(_evaluated(x, outcomes) for x in term[1:]))
         else:
             raise _nonlinear(str(value))
         total = total + weight * part
     return total
 
 
-def _shifts(
-    instruction: Instruction, values: list[Any], hbar: float, outcomes: Mapping[int, Array]
-) -> Any:
-    """The displacement as q + ip, for arrays of outcomes."""
+def _real(values: list[Any], outcomes: Mapping[Any, Array]) -> list[Any]:
     numbers = [_evaluated(value, outcomes) for value in values]
     for value, number in zip(values, numbers, strict=True):
         if np.any(np.abs(number.imag) > 1e-12 * np.abs(number).max()):
@@ -121,14 +148,22 @@ def _shifts(
                 f"its parameters must be real; got {value}. Of a heterodyne outcome, take re and "
                 "im, or Abs and arg, from sf.math"
             )
-    size = -numbers[0].real if instruction.inverse else numbers[0].real
+    return [number.real for number in numbers]
+
+
+def _shifts(
+    instruction: Instruction, values: list[Any], hbar: float, outcomes: Mapping[Any, Array]
+) -> Any:
+    """The displacement as q + ip, for arrays of outcomes."""
+    numbers = _real(values, outcomes)
+    size = -numbers[0] if instruction.inverse else numbers[0]
     if len(numbers) == 2:
-        return math.sqrt(2) * size * np.exp(1j * numbers[1].real)
+        return math.sqrt(2) * size * np.exp(1j * numbers[1])
     return size / math.sqrt(hbar) * (1j if instruction.name == "Zgate" else 1)
 
 
 def _fitted_line(
-    law: Callable[[Mapping[int, Array]], Any], axes: list[tuple[int, complex]], written: str
+    law: Callable[[Mapping[Any, Array]], Any], axes: list[tuple[Any, complex]], written: str
 ) -> tuple[complex, Array]:
     """The constant and the slopes of a law, checked at generic points over twelve decades.
 
@@ -139,7 +174,7 @@ def _fitted_line(
     points = np.hstack([np.eye(count), -np.eye(count), trials])
 
     def at(points: Array) -> Any:
-        outcomes: dict[int, Any] = {}
+        outcomes: dict[Any, Any] = {}
         for (mode, unit), row in zip(axes, points, strict=True):
             outcomes[mode] = outcomes.get(mode, 0j) + unit * row
         return law(outcomes)

@@ -14,7 +14,8 @@ import numpy as np
 
 from sf_bridge import _limits
 
-_INFIX = {"Mul": "*", "Pow": "**"}
+_INFIX = {"Mul": "*", "Pow": "**", "Mod": " % "}
+_ROUNDINGS = ("floor", "ceiling", "Mod", "frac")
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +56,7 @@ def _collected(constant: complex, terms: Iterable[tuple[Any, complex]]) -> Any:
         raise OverflowError
     kept = tuple(pair for pair in weights.items() if pair[1])
     size = sum(1 if isinstance(x, int) else sum(map(size_of, x)) for x, _ in kept)
-    _limits.FORMULA_TERMS.check("the expression", size, "Feed-forward must be linear")
+    _limits.FORMULA_TERMS.check("the expression", size, "Write it with fewer terms")
     modes = (m for x, _ in kept for m in ((x,) if isinstance(x, int) else outcomes_in(x)))
     return Formula(constant, kept, size, frozenset(modes)) if kept else constant
 
@@ -80,6 +81,29 @@ def applied(function: str, *arguments: Any) -> Any:
     if len(formulas) > 1:
         return _collected(0.0, [(("Mul", *formulas), scale)])
     return _collected(scale * formulas[0].constant, ((x, scale * w) for x, w in formulas[0].terms))
+
+
+def as_floor(term: Any) -> tuple[Any, Any, Any] | None:
+    """(a, b, y) if the term is a rounding, a + b floor(y)."""
+    if isinstance(term, int) or term[0] not in _ROUNDINGS:
+        return None
+    name, x, modulus = (*term, 1.0)[:3]
+    if name == "floor":
+        return 0.0, 1.0, x
+    if name == "ceiling":
+        return 0.0, -1.0, applied("Mul", -1.0, x)
+    if isinstance(modulus, Formula):
+        return None
+    if not modulus:
+        raise ValueError(f"a modulus must not be zero; got {_written(term)}")
+    return x, -modulus, applied("Mul", 1 / modulus, x)
+
+
+def has_rounding(value: object) -> bool:
+    terms = (
+        (x for x, _ in value.terms if not isinstance(x, int)) if isinstance(value, Formula) else ()
+    )
+    return any(x[0] in _ROUNDINGS or any(map(has_rounding, x[1:])) for x in terms)
 
 
 def _parts(value: object) -> Iterable[Any]:

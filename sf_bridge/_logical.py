@@ -4,6 +4,7 @@ The channel is Eq. (G1) with the codewords of Eq. (G3), in the paper's appendix
 "Orthonormalization procedure".
 """
 
+import contextlib
 import functools
 import math
 import warnings
@@ -14,13 +15,17 @@ import qutip
 from numpy.typing import ArrayLike
 
 import qutip_gkp as gkp
+from qutip_gkp import _gadgets
 from sf_bridge._channel import Conversion, convert
-from sf_bridge._circuit import warn
+from sf_bridge._circuit import Circuit, blame, warn
 from sf_bridge._codes import code_for, natural_decoder
+from sf_bridge._gadget import Wiring, is_gadget, side_by_side, wired
 from sf_bridge._gkp_states import gkp_state
 from sf_bridge._sources import Args, Modes, Program, read
 
 _STATE_TOLERANCE = 1e-8
+# By number of GKP modes, the ε up to which their whole channel is cheaper than the Fourier sum.
+_CHANNEL_UP_TO = {1: math.inf, 2: math.inf, 3: 0.003}
 
 
 def logical_channel(
@@ -36,12 +41,13 @@ def logical_channel(
     hbar: float | None = None,
     **options: Any,
 ) -> qutip.Qobj:
-    """`qutip_gkp.logical_channel` with a program as the noise.
+    """`qutip_gkp.logical_channel` with a program as the noise, averaged over its outcomes.
 
     Parameters
     ----------
     program, args, inputs, outputs, hbar
-        As in `to_channel`.
+        As in `to_channel`. In addition, a mode outside ``inputs`` may be prepared with ``GKP``, and
+        a displacement may depend on ``%``, ``floor`` and ``ceiling`` of outcomes.
     code
         The code on the inputs; by default a square qubit on each. A program of one mode acts on
         every mode of a larger code.
@@ -53,8 +59,8 @@ def logical_channel(
         the one-mode code that ``code`` is a product of. It may also be a ``Cell``, "matched",
         "petz" or "optimal", as in `qutip_gkp.logical_channel`.
     **options
-        ``method``, ``rtol``, ``cutoff``, ``shots``, ``seed`` and ``codewords``, passed on as they
-        are.
+        ``method``, ``rtol``, ``cutoff``, ``shots``, ``seed`` and ``codewords``, passed on.
+        With GKP ancillas or roundings the method is the Fourier sum, and only ``rtol`` applies.
 
     Examples
     --------
@@ -66,10 +72,11 @@ def logical_channel(
     >>> print(f"{1 - qutip.average_gate_fidelity(channel, qutip.gates.cz_gate()):.3e}")
     8.111e-03
     """
-    conversion = convert(read(program, args, hbar), inputs, outputs)
-    return gkp.logical_channel(
-        **_problem(conversion, code, db, delta, decoder, options.get("codewords")), **options
-    )
+    conversion = _converted(read(program, args, hbar), inputs, outputs, code)
+    problem = _problem(conversion, code, db, delta, decoder, options.get("codewords"))
+    if isinstance(conversion, Wiring):
+        return _gadgets.logical_channel(conversion.gadget, **problem, **options)
+    return gkp.logical_channel(noise=conversion.channel(), **problem, **options)
 
 
 def analyze(
@@ -101,7 +108,7 @@ def analyze(
     >>> print(f"{sf_bridge.analyze(program, target=qutip.gates.snot()).infidelity:.2e}")
     9.77e-05
     """
-    conversion = convert(read(program, args, hbar), inputs, outputs)
+    conversion = _converted(read(program, args, hbar), inputs, outputs, code)
     problem = _problem(conversion, code, db, delta, decoder, options.get("codewords"))
     if decoder is None and len(conversion.inputs) != len(conversion.outputs):
         before, after = (math.prod(problem[name].dims) for name in ("code", "decoder"))
@@ -111,7 +118,9 @@ def analyze(
                 f"modes {conversion.inputs} to {conversion.outputs}. Name the modes that carry "
                 "data in inputs and outputs, or prepare the ancillas, as with Vacuum"
             )
-    return gkp.analyze(**problem, target=target, **options)
+    if isinstance(conversion, Wiring):
+        return _gadgets.analyze(conversion.gadget, **problem, target=target, **options)
+    return gkp.analyze(noise=conversion.channel(), **problem, target=target, **options)
 
 
 def logical_state(
@@ -125,8 +134,9 @@ def logical_state(
     """The decoded output of a program with ``GKP`` preparations, without running it.
 
     ``GKP([θ, φ], ε)`` is exp(−εn̂)(cos(θ/2)|0⟩ + exp(−iφ) sin(θ/2)|1⟩), normalised after the
-    superposition. The result is `decode` of the engine's state, averaged over any measurement
-    outcomes, with an absolute error below 1e-8. The arguments are those of `logical_channel`.
+    superposition. The result is `decode` of the engine's state, normalised, given the outcomes
+    that ``select=`` fixes and averaged over all others, with an absolute error below 1e-8.
+    The arguments are those of `logical_channel`.
 
     Examples
     --------
@@ -143,8 +153,71 @@ def logical_state(
             "program must prepare at least one mode with GKP; without one, use logical_channel, "
             "or run the program and pass its state to decode"
         )
+    epsilons = [gkp_state(x).epsilon for x in circuit.instructions if x.name == "GKP"]
+    is_gaussian = not is_gadget(circuit, None, may_select=True)
+    if is_gaussian and min(epsilons) <= _CHANNEL_UP_TO.get(len(epsilons), 0):
+        return _through_channel(circuit, outputs, decoder)
+    wiring = wired(circuit, None, outputs, for_state=True)
+    readout = code_for("decoder", decoder, len(wiring.outputs), "the program's output")
+    try:
+        return _gadgets.logical_state(wiring.gadget, readout, _STATE_TOLERANCE)
+    except _gadgets.TooLargeError:
+        # The series of a channel gets cheaper as ε falls, where the Fourier sum gets dearer.
+        if is_gaussian:
+            with contextlib.suppress(_gadgets.TooLargeError):
+                return _through_channel(circuit, outputs, decoder)
+        raise
+
+
+def to_state(
+    program: Program, *, args: Args = None, outputs: Modes = None, hbar: float | None = None
+) -> gkp.GaussianState:
+    """The output of a program as a weighted sum of Gaussians, at ħ = 1, without running it.
+
+    The state is normalised, given the outcomes that ``select=`` fixes and averaged over all others.
+    Only a selected outcome may be rounded, as an average of steps is no sum of Gaussians. Modes
+    without a preparation start in vacuum. The arguments are those of `to_channel`.
+
+    Examples
+    --------
+    >>> import qutip, qutip_gkp as gkp, sf_bridge, strawberryfields as sf
+    >>> program = sf.Program(2)
+    >>> with program.context as q:
+    ...     _ = sf.ops.GKP([1.5, 0], epsilon=0.2) | q[0]
+    ...     _ = sf.ops.Squeezed(2) | q[1]
+    ...     _ = sf.ops.CXgate(1) | (q[0], q[1])
+    ...     _ = sf.ops.MeasureHomodyne(0, select=2.5) | q[1]
+    >>> state = sf_bridge.to_state(program)
+    >>> round(qutip.expect(qutip.sigmaz(), gkp.decode(gkp.square(), state)), 4)
+    -1.0
+    """
+    gadget = wired(read(program, args, hbar), None, outputs, for_state=True).gadget
+    if gadget.roundings:
+        with blame(gadget.roundings[0].place):
+            raise ValueError(
+                "an average over a rounded outcome is no sum of Gaussians; give its measurement "
+                "select=, or use logical_state"
+            )
+    return _gadgets.oscillator_state(gadget, _STATE_TOLERANCE)
+
+
+def _converted(
+    circuit: Circuit, inputs: Modes, outputs: Modes, code: object
+) -> Conversion | Wiring:
+    if not is_gadget(circuit, inputs):
+        return convert(circuit, inputs, outputs)
+    wiring = wired(circuit, inputs, outputs)
+    copies = len(code.dims) if isinstance(code, gkp.Code) else 1
+    if copies > 1 and len(wiring.inputs) == len(wiring.outputs) == 1:
+        return side_by_side(circuit, wiring, copies)
+    return wiring
+
+
+def _through_channel(circuit: Circuit, outputs: Modes, decoder: gkp.Code | None) -> qutip.Qobj:
+    """The state of a Gaussian program, from the logical channel of all its GKP modes."""
     conversion = convert(circuit, outputs=outputs)
-    channel = _absolutely_accurate(_problem(conversion, None, None, None, decoder))
+    problem = _problem(conversion, None, None, None, decoder)
+    channel = _absolutely_accurate(problem | {"noise": conversion.channel()})
     kets = [gkp_state(x).orthonormal_ket() for x in conversion.preparations if x is not None]
     ket = qutip.Qobj(functools.reduce(np.kron, kets), dims=[[2] * len(kets), [1] * len(kets)])
     return channel(ket.proj())
@@ -169,13 +242,18 @@ def _absolutely_accurate(problem: dict[str, Any]) -> qutip.Qobj:
 
 
 def _problem(
-    conversion: Conversion, code: Any, db: Any, delta: Any, decoder: Any, codewords: Any = None
+    conversion: Conversion | Wiring,
+    code: Any,
+    db: Any,
+    delta: Any,
+    decoder: Any,
+    codewords: Any = None,
 ) -> dict[str, Any]:
     """The arguments for qutip_gkp, with the defaults that the program implies."""
     _, inputs, outputs, preparations = conversion
     epsilons = [gkp_state(x).epsilon for x in preparations if x is not None]
     on_every_mode = isinstance(code, gkp.Code) and len(inputs) == len(outputs) == 1
-    if not on_every_mode:
+    if isinstance(conversion, Wiring) or not on_every_mode:
         code = code_for("code", code, len(inputs), "the program's input")
         if decoder is None:
             decoder = natural_decoder(code, inputs, outputs)
@@ -198,8 +276,7 @@ def _problem(
             f"{'db' if delta is None else 'delta'} replaces the epsilon of the program's GKP "
             f"preparations, {epsilons}; leave it out to use those"
         )
-    noise = conversion.channel()
-    return {"code": code, "noise": noise, "db": db, "delta": delta, "decoder": decoder}
+    return {"code": code, "db": db, "delta": delta, "decoder": decoder}
 
 
 def _agrees(epsilons: list[float], db: Any, delta: Any) -> bool:

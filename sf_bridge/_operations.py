@@ -261,7 +261,11 @@ _NOT_GAUSSIAN_MEASUREMENT = (
     f"them, or {_RUN_AND_DECODE}"
 )
 _REFUSALS = {
-    **dict.fromkeys(("GKP", "Catstate", "Ket", "DensityMatrix"), _NOT_GAUSSIAN_STATE),
+    "GKP": (
+        "this state is not Gaussian, so with it as an ancilla there is no Gaussian channel; use "
+        f"logical_channel, analyze or logical_state, name its mode in inputs=, or {_RUN_AND_DECODE}"
+    ),
+    **dict.fromkeys(("Catstate", "Ket", "DensityMatrix"), _NOT_GAUSSIAN_STATE),
     **dict.fromkeys(("Vgate", "Kgate", "CKgate"), _NOT_GAUSSIAN_GATE),
     **dict.fromkeys(("MeasureFock", "MeasureThreshold"), _NOT_GAUSSIAN_MEASUREMENT),
 }
@@ -274,7 +278,7 @@ def check_gaussian(instruction: Instruction) -> None:
     if instruction.values.get("select") is not None:
         raise ValueError(
             "post-selection is not a channel; remove select= to average over the outcomes, "
-            f"or {_RUN_AND_DECODE}"
+            "or use logical_state or to_state for the state that it leaves"
         )
 
 

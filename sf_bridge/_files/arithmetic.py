@@ -2,6 +2,7 @@
 
 import functools
 import operator
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,7 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "-": operator.sub,
     "*": operator.mul,
     "/": operator.truediv,
+    "%": operator.mod,
     # Exact powers of integers can be too large to compute.
     "**": lambda a, b: (a * 1.0 if isinstance(b, int) and abs(b) > 62 else a) ** b,
 }
@@ -23,16 +25,39 @@ _ON_FORMULAS: dict[str, Callable[[Any, Any], Any]] = {
     "-": lambda a, b: applied("Add", a, applied("Mul", -1, b) if isinstance(b, Formula) else -b),
     "*": functools.partial(applied, "Mul"),
     "/": lambda a, b: applied("Mul", a, applied("Pow", b, -1) if isinstance(b, Formula) else 1 / b),
+    "%": functools.partial(applied, "Mod"),
     "**": functools.partial(applied, "Pow"),
 }
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _NUMPY_NAMES = {
-    **{name: name for name in ("sqrt", "exp", "log", "conjugate", *_TRIGONOMETRIC)},
+    **{name: name for name in ("sqrt", "exp", "log", "conjugate", "floor", *_TRIGONOMETRIC)},
     **{f"a{name}": f"arc{name}" for name in _TRIGONOMETRIC},
-    **{"re": "real", "im": "imag", "Abs": "abs", "arg": "angle"},
+    **{"re": "real", "im": "imag", "Abs": "abs", "arg": "angle", "ceiling": "ceil"},
 }
-FUNCTIONS = frozenset(_NUMPY_NAMES)
+REMAINDER = "Mod_"
+FUNCTIONS = frozenset({*_NUMPY_NAMES, REMAINDER})
 _SYMPY_NAMES = {numpy_name: name for name, numpy_name in _NUMPY_NAMES.items()}
+
+
+def with_remainders(text: str) -> str:
+    """Mod(a, b), as sf.save writes a % b, becomes Mod_((a)/(b)): a function takes one argument."""
+    if "Mod(" not in text:
+        return text
+    pieces = re.split(r"(\bMod\(|[][(),])", text)
+    opened: list[list[int]] = []
+    for at in range(1, len(pieces), 2):
+        if pieces[at] in ("Mod(", "(", "["):
+            opened.append([at])
+        elif opened and pieces[at] == ",":
+            opened[-1].append(at)
+        elif opened:
+            start, *commas = opened.pop()
+            # A gate may have the same name, and it stands outside any expression.
+            follows_sign = pieces[start - 1].rstrip().endswith(tuple("+-*/=:"))
+            is_value = opened or (follows_sign and not pieces[at + 1].lstrip().startswith("|"))
+            if pieces[start] == "Mod(" and len(commas) == 1 and is_value:
+                pieces[start], pieces[commas[0]], pieces[at] = f"{REMAINDER}((", ")/(", "))"
+    return "".join(pieces)
 
 
 def combine(budget: Budget, symbol: str, left: Any, right: Any) -> Any:
@@ -51,7 +76,8 @@ def combine(budget: Budget, symbol: str, left: Any, right: Any) -> Any:
 def call(budget: Budget, function: str, argument: Any) -> Any:
     name = _SYMPY_NAMES.get(function, function)
     if name not in _NUMPY_NAMES:
-        raise ValueError(f"the function {function} is unknown; use {', '.join(_NUMPY_NAMES)}")
+        known = ", ".join(_NUMPY_NAMES)
+        raise ValueError(f"the function {function} is unknown; use {known} or Mod(a, b)")
     _admit(budget, function, argument)
     if isinstance(argument, Formula):
         return applied("Pow", argument, 0.5) if name == "sqrt" else applied(name, argument)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sf_bridge import _limits
 from sf_bridge._circuit import blame, describe
-from sf_bridge._files.arithmetic import call, combine
+from sf_bridge._files.arithmetic import REMAINDER, call, combine
 from sf_bridge._files.blackbird_calls import callee_of, extents, moved, name_of, passes_of
 from sf_bridge._files.blackbird_syntax import Script, parse
 from sf_bridge._files.budget import Budget
@@ -232,6 +232,10 @@ class _Scope:
                 )
             symbol = node.getChild(1).getText()
             return combine(self._budget, symbol, self._expression(left), self._expression(right))
+        if kind == "Function" and node.function().getText() == REMAINDER:
+            quotient = node.expression()
+            if type(quotient).__name__ == "MulLabelContext":
+                return combine(self._budget, "%", *map(self._expression, quotient.expression()))
         inner = self._expression(node.expression())
         if kind == "Sign":
             return combine(self._budget, node.getChild(0).getText(), 0, inner)

@@ -9,7 +9,7 @@ import antlr4  # type: ignore[import-untyped]
 from blackbird.blackbirdLexer import blackbirdLexer
 from blackbird.blackbirdParser import blackbirdParser
 
-from sf_bridge._files.arithmetic import FUNCTIONS
+from sf_bridge._files.arithmetic import FUNCTIONS, with_remainders
 
 _CODE = re.compile(r'(?:[^"#]|"[^"]*"|")*')
 # sf.save writes these, and the grammar does not take them back.
@@ -53,6 +53,8 @@ class _Errors(antlr4.error.ErrorListener.ErrorListener):  # type: ignore[misc]
             advice = "a Blackbird file starts with the lines 'name my_program' and 'version 1.0'"
         elif token.type == blackbirdLexer.SEQUENCE:
             advice = "write decimals with a point, and put a space after a comma"
+        elif "%" in text:
+            advice = "write a % b as Mod(a, b)"
         else:
             advice = "an operation is written as in 'BSgate(0.5, 0.0) | [0, 1]'"
         raise ValueError(
@@ -117,5 +119,5 @@ def _evened(code: str) -> str:
         code = pattern.sub(replacement, code)
     # The lexer cannot split "0.5,1". A bare "0,5" is left to fail: it may be a decimal comma.
     code = re.sub(r"(\.\d+|\d[eE][-+]?\d+),|,(?=\d+\.)", r"\1, ", code)
-    operation, bar, modes = code.partition("|")
+    operation, bar, modes = with_remainders(code).partition("|")
     return re.sub(" +", " ", operation + bar + modes.replace(",", ", "))

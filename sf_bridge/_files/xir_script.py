@@ -8,7 +8,7 @@ from typing import Any
 
 from sf_bridge._circuit import blame, describe, warn
 from sf_bridge._feed_forward import DISPLACING
-from sf_bridge._files.arithmetic import call, combine
+from sf_bridge._files.arithmetic import REMAINDER, call, combine
 from sf_bridge._files.budget import Extent
 from sf_bridge._files.deferred import deferred, is_missing, required
 from sf_bridge._files.statements import IDLE, Settings, Statement, called_from, unique
@@ -220,6 +220,10 @@ class _Script:
             left, right = (self._value(part, local) for part in parts)
             return combine(self._budget, _OPERATORS[kind], left, right)
         # What is left is 2j, f(x), −x or −f(x).
-        value = self._value(parts[-1], local)
-        value = call(self._budget, text_of(parts[0]), value) if len(parts) == 2 else value
+        function = text_of(parts[0]) if len(parts) == 2 else None
+        if function == REMAINDER and getattr(parts[1], "data", None) == "div":
+            value = combine(self._budget, "%", *(self._value(x, local) for x in parts[1].children))
+        else:
+            value = self._value(parts[-1], local)
+            value = call(self._budget, function, value) if function else value
         return combine(self._budget, "*", {"imag_": 1j, "neg": -1, "math_op": 1}[kind], value)

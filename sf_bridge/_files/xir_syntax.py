@@ -10,6 +10,7 @@ import lark
 
 from sf_bridge import _limits
 from sf_bridge._circuit import blame
+from sf_bridge._files.arithmetic import with_remainders
 from sf_bridge._files.budget import CHARACTERS_PER_TOKEN, Budget
 from sf_bridge._files.statements import unique
 
@@ -43,7 +44,7 @@ def parse(path: Path, text: str) -> Any:
     evened = re.sub(r"\b_name_:[^;:|\n]*;", "_name_: unnamed;", text)
     evened = re.sub(r"\{([A-Za-z_]\w*)\}", r"(\1)", evened)
     try:
-        return _parser().parse(evened + "\n")
+        return _parser().parse(with_remainders(evened) + "\n")
     except lark.exceptions.UnexpectedInput as error:
         lines = text.rstrip().split("\n")
         number = error.line if 0 < error.line <= len(lines) else len(lines)
