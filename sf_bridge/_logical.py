@@ -259,7 +259,7 @@ def _problem(
             decoder = natural_decoder(code, inputs, outputs)
         elif isinstance(decoder, gkp.Cell):
             decoder = natural_decoder(code, inputs, outputs).with_cell(decoder)
-        if not isinstance(decoder, str):
+        if isinstance(conversion, Wiring) or not isinstance(decoder, str):
             decoder = code_for("decoder", decoder, len(outputs), "the program's output")
     if codewords is not None:
         if epsilons:

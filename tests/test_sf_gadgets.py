@@ -339,3 +339,27 @@ def test_what_a_gadget_cannot_give():
         channel(knill(0.2, 0.2), shots=10)
     with pytest.raises(ValueError, match=r"at position \d+ .*too wide to sum"):
         channel(steane(0.1, 0.1, 0.9, rounds=10))
+
+
+@pytest.mark.parametrize("rotation", [0, 0.07])
+def test_the_knill_program_is_a_round_of_teleportation(rotation):
+    """Its qunaughts are squeezed after their envelope, so it teleports a rectangular code."""
+    epsilon, squeezer = 0.15, gkp.GaussianUnitary(np.diag([0.5**0.5, 2**0.5]))
+    code = gkp.square().transformed(np.linalg.inv(squeezer.T))
+    program = sf.Program(3)
+    with program.context as q:
+        ops.Rgate(rotation) | q[0]
+        ops.Sgate(math.log(2) / 2) | q[0]
+    program.circuit += knill(epsilon, epsilon).circuit[1:]
+    found = sf_bridge.logical_channel(
+        program, code, delta=epsilon**0.5, decoder=gkp.square(), inputs=[0]
+    )
+    correction = gkp.Teleportation()
+    rounds = gkp.memory(code, gkp.Rotation(rotation), correction=correction, delta=epsilon**0.5)
+    np.testing.assert_allclose(found.full(), rounds.channel(1).full(), atol=1e-11)
+
+
+@pytest.mark.parametrize("decoder", ["matched", "petz"])
+def test_a_gadget_takes_no_decoder_by_name(decoder):
+    with pytest.raises(TypeError, match="decoder must be"):
+        sf_bridge.analyze(knill(0.2, 0.2), inputs=[0], decoder=decoder)
