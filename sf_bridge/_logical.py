@@ -213,7 +213,7 @@ def _converted(
     return wiring
 
 
-def _through_channel(circuit: Circuit, outputs: Modes, decoder: gkp.Code | None) -> qutip.Qobj:
+def _through_channel(circuit: Circuit, outputs: Modes, decoder: Any) -> qutip.Qobj:
     """The state of a Gaussian program, from the logical channel of all its GKP modes."""
     conversion = convert(circuit, outputs=outputs)
     problem = _problem(conversion, None, None, None, decoder)
