@@ -88,6 +88,14 @@ def generator(seed: object) -> np.random.Generator:
     return np.random.default_rng(integer("seed", seed))
 
 
+def executor(value: object) -> None:
+    if isinstance(value, type) or not (value is None or hasattr(value, "submit")):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(2); "
+            f"got {shown(value)}"
+        )
+
+
 def choice(name: str, value: object, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(

@@ -79,11 +79,7 @@ def sweep(
     )
     arguments.check_method(options, named)
     gate = arguments.checked_target(target, code, decoder)
-    if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):
-        raise TypeError(
-            "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(2); "
-            f"got {_checks.shown(executor)}"
-        )
+    _checks.executor(executor)
     make_bar = checked_bar(progress_bar)
     grid = Grid.checked(db, delta, axes, len(code.dims))
     noises, unmade = _noises(make_noise, grid, code, decoder, named)
