@@ -1,10 +1,13 @@
 """Logical channels of GKP codes at any photon number, as QuTiP superoperators."""
 
+import typing as _typing
+
 from qutip_gkp import _storage, _version_0
 from qutip_gkp._channels.analysis import Analysis
 from qutip_gkp._channels.bare import bare_channel
 from qutip_gkp._channels.channel import analyze, logical_channel
 from qutip_gkp._channels.comparison import FockComparison, compare_fock
+from qutip_gkp._channels.conditional_paulis import conditional_paulis
 from qutip_gkp._channels.matched import matched_cell
 from qutip_gkp._channels.syndrome_sampling import sample_syndromes
 from qutip_gkp._channels.syndromes import conditional_channel
@@ -27,6 +30,8 @@ from qutip_gkp._maps.gaussian import (
 from qutip_gkp._maps.lindblad import Lindblad
 from qutip_gkp._plots.cells import plot_code, plot_syndrome
 from qutip_gkp._plots.wigner import plot_wigner
+from qutip_gkp._qubits.analog.model import noisy_circuit
+from qutip_gkp._qubits.analog.rates import logical_errors
 from qutip_gkp._qubits.circuit import circuit_channel
 from qutip_gkp._qubits.twirl import to_stim
 from qutip_gkp._rounds.corrections import SmallBigSmall, Teleportation
@@ -44,11 +49,30 @@ from qutip_gkp._sweeps.optimum import best_db
 from qutip_gkp._sweeps.result import Sweep
 from qutip_gkp._sweeps.run import sweep
 
+if _typing.TYPE_CHECKING:
+    from qutip_gkp._qubits.analog.sampler import AnalogSampler
+else:
+
+    def __getattr__(name):
+        """`AnalogSampler` derives from a class of sinter, which must load only on use."""
+        if name != "AnalogSampler":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from qutip_gkp._qubits.analog.sampler import AnalogSampler
+
+        globals()[name] = AnalogSampler
+        _storage.publish(globals())
+        return AnalogSampler
+
+    def __dir__():
+        return sorted({*globals(), *__all__})
+
+
 __version__ = _VERSION
 
 __all__ = [
     "AccuracyWarning",
     "Amplifier",
+    "AnalogSampler",
     "Analysis",
     "Cell",
     "Code",
@@ -75,15 +99,18 @@ __all__ = [
     "compare_fock",
     "concatenate",
     "conditional_channel",
+    "conditional_paulis",
     "d4",
     "decode",
     "encode",
     "hexagonal",
     "logical_channel",
+    "logical_errors",
     "logical_operator",
     "marginal",
     "matched_cell",
     "memory",
+    "noisy_circuit",
     "plot_code",
     "plot_syndrome",
     "plot_wigner",

@@ -116,6 +116,17 @@ SYNDROME_TABLE = Limit(
 )
 SYNDROME_SHOTS = Limit(10**6, "syndromes drawn")
 PROPOSALS = Limit(2 * 10**7, "proposals to draw syndromes from", "Try fewer shots")
+LISTED_TERMS = Limit(
+    2 * 10**7, "terms in the Pauli probabilities of a syndrome", "Try weaker noise or fewer modes"
+)
+DENSITY_TERMS = Limit(
+    2 * 10**10, "terms times syndromes", "Try weaker noise, a lower db or fewer syndromes"
+)
+
+# Stim circuits
+STIM_TARGETS = Limit(
+    2 * 10**6, "targets of a circuit to decode, with its loops unrolled", "Try fewer rounds"
+)
 
 # Fock space and states
 CUTOFF = Limit(4096, "Fock levels of a mode (0.25 GiB of memory for its state)", _LESS_FOCK)

@@ -35,7 +35,7 @@ class Stored:
 
 def publish(package: dict[str, Any]) -> None:
     """Give each public class and function its public path, which is what a pickle of it names."""
-    for value in map(package.get, package["__all__"]):
+    for value in filter(None, map(package.get, package["__all__"])):
         members = vars(value).values() if inspect.isclass(value) else ()
         for x in (value, *(getattr(member, "__func__", member) for member in members)):
             if x is value or (inspect.isfunction(x) and x.__module__.startswith("qutip_gkp")):

@@ -55,6 +55,7 @@ def objects():
         "teleportation": gkp.Teleportation(gkp.Loss(0.02), 1.01),
         "device": gkp.SmallBigSmall((0.1, 1), (0.1, 0.2, 3), 600, 5000, 300, 400, -1e-4),
         "warning": warning(),
+        "sampler": gkp.AnalogSampler(gkp.hexagonal(), gkp.Loss(0.02), db=9, cells="plain"),
         "class": gkp.Loss,
         "function": gkp.square,
     }
@@ -82,6 +83,8 @@ def figures(x):
         return [*x.lifetimes.values(), x.photons, x.gain, *x.channel(7).full().ravel()]
     if isinstance(x, gkp.AccuracyWarning):
         return [x.absolute_error, len(str(x))]
+    if type(x).__name__ == "AnalogSampler":
+        return list(repr(x).encode())
     if x in (gkp.Loss, gkp.square):
         return [len(repr(x(1)))]
     return gkp.logical_channel(gkp.square(), x, db=3, rtol=1e-3).full().round(6).ravel().tolist()

@@ -33,7 +33,7 @@ def test_names_and_signatures_are_pinned():
 
 @pytest.mark.parametrize("package", [qutip_gkp, sf_bridge])
 def test_nothing_else_is_public_and_everything_has_an_example(package):
-    assert {name for name in vars(package) if not name.startswith("_")} == set(package.__all__)
+    assert {name for name in dir(package) if not name.startswith("_")} == set(package.__all__)
     assert [name for name in package.__all__ if ">>>" not in getattr(package, name).__doc__] == []
 
 
@@ -82,4 +82,5 @@ def test_imports_run_one_way():
 def test_extras_are_imported_only_on_use():
     script = "import sys, qutip_gkp as g; g.analyze(g.square(), db=9); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
-    assert not {b"strawberryfields", b"qutip_qip", b"stim", b"dask"} & set(loaded.split())
+    extras = {b"strawberryfields", b"qutip_qip", b"stim", b"sinter", b"pymatching", b"dask"}
+    assert not extras & set(loaded.split())

@@ -29,7 +29,7 @@ from qutip_gkp._engines.sums.lattice_kernel import LatticeKernel
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._maps.base import NoiseLike
 from qutip_gkp._maps.kernel import compose
-from qutip_gkp._maps.steps import GaussianStep, Step, stacked, taken
+from qutip_gkp._maps.steps import DephasingStep, EnvelopeStep, GaussianStep, Step, stacked, taken
 from qutip_gkp._types import Complexes, Floats
 
 _LOG_TOLERANCE = math.log(1e-13)
@@ -62,8 +62,12 @@ class Syndromes(NamedTuple):
                 "db must be finite, or the noise must blur every quadrature; got ideal codewords "
                 "whose syndrome density is a delta function"
             )
+        # Only the trace is needed, and dephasing changes that only through a later envelope.
+        last = max(at for at, step in enumerate(steps) if isinstance(step, EnvelopeStep))
+        traced = [x for at, x in enumerate(steps) if at < last or not isinstance(x, DephasingStep)]
+        kernel = dephasing.generic_kernel(traced, frame)
         (group,) = groups_of(frame, kernel, split=False)
-        whole = _summed(group, steps, kernel, np.array([_LOG_TOLERANCE])).superoperator(group)
+        whole = _summed(group, traced, kernel, np.array([_LOG_TOLERANCE])).superoperator(group)
         unitary = frame.unitary(group.out_modes)
         gate = np.eye(whole.shape[2]) if unitary is None else conjugation(unitary[None])[0]
         first, least = lowdin.superoperator_correction(whole @ gate)
@@ -98,6 +102,16 @@ def log_density_floor(sums: KernelSums) -> Floats:
         offsets = block.grid @ (block.mean - np.rint(block.mean))[..., None]
         total -= (offsets * offsets).sum(axis=(1, 2)) / 2
     return total
+
+
+def checked_syndromes(k: object, decoder: Code) -> Floats:
+    points = _checks.array("k", k, (1, 2))
+    if points.shape[-1] != len(decoder.sigma) or np.abs(points).max(initial=0) > 1e6:
+        raise ValueError(
+            f"k must have {len(decoder.sigma)} entries along its last axis, each below 1e6; "
+            f"got {_checks.shown(points)}"
+        )
+    return points
 
 
 @_checks.keyword_envelope
@@ -135,12 +149,7 @@ def conditional_channel(
     density 0.191, flipped 0.2
     """
     code, decoder = cell_decoder(code, decoder, noise, db, delta)
-    points = _checks.array("k", k, (1, 2))
-    if points.shape[-1] != len(decoder.sigma) or np.abs(points).max(initial=0) > 1e6:
-        raise ValueError(
-            f"k must have {len(decoder.sigma)} entries along its last axis, each below 1e6; "
-            f"got {_checks.shown(points)}"
-        )
+    points = checked_syndromes(k, decoder)
     rows, dimension = np.atleast_2d(points), math.prod(decoder.dims)
     _limits.DENSE_DIMENSION.check("code", max(math.prod(code.dims), dimension))
     _limits.SYNDROME_MAPS.check("k", len(rows) * ((dimension * math.prod(code.dims)) ** 2 + 64))

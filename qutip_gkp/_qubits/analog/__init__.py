@@ -1,0 +1,1 @@
+"""Stim circuits on GKP qubits, decoded with the syndromes of the oscillators."""
