@@ -18,6 +18,7 @@ from qutip_gkp._codes.code import Code
 from qutip_gkp._codes.constructions import tensor
 from qutip_gkp._errors import import_extra
 from qutip_gkp._maps.base import NoiseLike, OscillatorMap
+from qutip_gkp._maps.diagonal import Dephasing
 from qutip_gkp._maps.gaussian import RandomDisplacement
 from qutip_gkp._qubits.analog.steps import IDLE, Steps, checked_circuit, with_steps
 from qutip_gkp._qubits.lifts import gaussian_form
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
 
 # Ideal codewords have no syndrome density along a noiseless quadrature until it has this variance.
 _BLUR = 1e-9
+_RTOL = 1e-6
+# Six digits would take many minutes. The bound is loose: the error is some hundred times smaller.
+_RTOL_OF_DEPHASED_GATES = 1e-3
 
 
 class Model(NamedTuple):
@@ -74,8 +78,15 @@ class StepNoise:
         named = model.cells if model.cells == "matched" else None
         decoder = self.code.cell.transformed(form.T) if model.cells == "modified" else named
         _, self.decoder = cell_decoder(self.code, decoder, self.noise, None, self.deltas)
+        placements = arguments.checked_noise(self.noise, self.code, self.code).placements
+        dephased = any(isinstance(x.map, Dephasing) for x in placements)
         found = analyze(
-            self.code, self.noise, delta=self.deltas, decoder=self.decoder, target=self.target
+            self.code,
+            self.noise,
+            delta=self.deltas,
+            decoder=self.decoder,
+            target=self.target,
+            rtol=_RTOL_OF_DEPHASED_GATES if count == 2 and dephased else _RTOL,
         )
         values = np.maximum(list(found.pauli_probabilities.values()), 0.0)
         self.averages: Floats = values / max(values.sum(), 1.0)
