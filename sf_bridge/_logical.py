@@ -155,10 +155,13 @@ def logical_state(
         )
     epsilons = [gkp_state(x).epsilon for x in circuit.instructions if x.name == "GKP"]
     is_gaussian = not is_gadget(circuit, None, may_select=True)
-    if is_gaussian and min(epsilons) <= _CHANNEL_UP_TO.get(len(epsilons), 0):
+    is_cheap = min(epsilons) <= _CHANNEL_UP_TO.get(len(epsilons), 0)
+    if is_gaussian and (is_cheap or isinstance(decoder, str)):
         return _through_channel(circuit, outputs, decoder)
     wiring = wired(circuit, None, outputs, for_state=True)
-    readout = code_for("decoder", decoder, len(wiring.outputs), "the program's output")
+    given = None if isinstance(decoder, gkp.Cell) else decoder
+    readout = code_for("decoder", given, len(wiring.outputs), "the program's output")
+    readout = readout.with_cell(decoder) if isinstance(decoder, gkp.Cell) else readout
     try:
         return _gadgets.logical_state(wiring.gadget, readout, _STATE_TOLERANCE)
     except _gadgets.TooLargeError:

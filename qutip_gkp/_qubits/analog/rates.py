@@ -18,6 +18,7 @@ from qutip_gkp import _checks
 from qutip_gkp._codes.code import Code
 from qutip_gkp._errors import import_extra
 from qutip_gkp._maps.base import NoiseLike
+from qutip_gkp._progress import checked_bar
 from qutip_gkp._qubits.analog.experiment import (
     Counts,
     Experiment,
@@ -97,7 +98,7 @@ def logical_errors(
     enough = math.inf if max_errors is None else _checks.integer("max_errors", max_errors, 1)
     entropy = _checks.generator(seed).integers(2**63, size=2).tolist()
     _checks.executor(executor)
-    make_bar = _checks.progress_bar(progress_bar)
+    make_bar = checked_bar(progress_bar)
 
     problem = pickle.dumps((circuit, model, analog))
     batch = _experiment(problem).batch
