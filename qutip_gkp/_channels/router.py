@@ -27,7 +27,7 @@ from qutip_gkp._engines.fock.forecast import cost_ratio, is_dephased_gate
 from qutip_gkp._engines.fock.program import compiled
 from qutip_gkp._engines.process import Piece, piece_of
 from qutip_gkp._engines.sampling import sampled_piece
-from qutip_gkp._engines.sums import cost, solver
+from qutip_gkp._engines.sums import cost, isotropic, solver
 from qutip_gkp._errors import DependentCodewordsError, TooLargeError
 from qutip_gkp._logs import EPS
 from qutip_gkp._maps.base import steps_of
@@ -220,7 +220,7 @@ def _dephased_gate(problem: Problem, point: int) -> list[Piece]:
 
 def _summed(problem: Problem, steps: list[Step]) -> list[tuple[Ints, list[Piece]]]:
     request = solver.Request(problem.options.method, problem.options.rtol, problem.tight)
-    return list(solver.solve(problem.code, problem.decoder, steps, request))
+    return isotropic.solve(problem.code, problem.decoder, steps, request)
 
 
 def _fock(problem: Problem, point: int) -> FockChannel:

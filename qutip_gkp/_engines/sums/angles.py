@@ -83,6 +83,20 @@ def quadrature(steps: Sequence[Step], modes: int, log_tolerance: Floats) -> Node
     return Nodes(angles[first], point[first], point[order], is_new.cumsum() - 1, log_weight[order])
 
 
+def one_angle(variance: Floats, width: Floats, log_tolerance: Floats) -> Nodes:
+    """`quadrature` for a batch of one point, with one centred mode of the variance ``width``."""
+    depth = np.maximum(-log_tolerance, 1.0) + math.log(2)
+    divisions = _steps_per_turn(variance, np.maximum(width, 0.5), np.zeros(1), depth).item()
+    spacing = 2 * math.pi / divisions
+    last = int(math.sqrt(2 * depth.item() * min(variance.item(), 80.0)) / spacing)
+    first, last = -min(last, int(divisions - 1) // 2), min(last, int(divisions) // 2)
+    _limits.ANGLES.check("noise", last + 1 - first)
+    angles = np.arange(first, last + 1) * spacing
+    point = np.zeros(len(angles), dtype=np.int64)
+    log_weight = log_wrapped_normal(angles, variance) + math.log(spacing)
+    return Nodes(angles[:, None], point, point, np.arange(len(angles)), log_weight)
+
+
 def _families(steps: Sequence[Step], size: int) -> Ints:
     """A label below ``size`` for each point, equal where all but the dephasing is equal."""
     fixed = [field for step in steps if not isinstance(step, DephasingStep) for field in step]
@@ -92,26 +106,30 @@ def _families(steps: Sequence[Step], size: int) -> Ints:
 
 
 def _divisions(steps: Sequence[Step], modes: int, depth: Floats, reach: Floats) -> Floats:
-    """Steps per turn of each angle that keep aliasing below exp(−depth).
+    """Steps per turn of each angle that keep aliasing below exp(−depth)."""
+    places = [at for at, step in enumerate(steps) if isinstance(step, DephasingStep)]
+    variances = variances_of(steps)
+    result = np.empty(variances.shape)
+    for column, at in enumerate(places):
+        width, mean2 = _extent(steps[: at + 1], modes, reach[:, :column])
+        result[:, column] = _steps_per_turn(variances[:, column], width, mean2, depth)
+    return result
+
+
+def _steps_per_turn(variance: Floats, width: Floats, mean2: Floats, depth: Floats) -> Floats:
+    """The same for one angle, on a mode of this largest variance and squared mean.
 
     A Chernoff bound gives harmonic k a size below A exp(−rate k), the Gaussian's harmonic k is
     exp(−σ²k²/2), and aliasing is their convolution at the number of steps.
     """
-    places = [at for at, step in enumerate(steps) if isinstance(step, DephasingStep)]
-    variances = variances_of(steps)
-    result = np.empty(variances.shape)
-    share = np.array([0.3, 0.6, 0.85, 0.95])
-    for column, at in enumerate(places):
-        width, mean2 = (x[:, None] for x in _extent(steps[: at + 1], modes, reach[:, :column]))
-        variance = variances[:, column, None]
-        rate = np.arctanh(share / (2 * width))
-        log_size = (share * mean2 / (2 * width * (1 - share)) - np.log1p(-share)) / 2
-        terms = 1 + np.minimum(2.5 / np.sqrt(variance), 2 / rate)
-        total = depth[:, None] + log_size + np.log(4 * terms)
-        turn = np.minimum(rate * rate / (2 * variance), total)
-        divisions = np.where(turn < total, (total + turn) / rate, np.sqrt(2 * total / variance))
-        result[:, column] = np.ceil(divisions.min(axis=1))
-    return result
+    share = np.array([[0.3], [0.6], [0.85], [0.95]])
+    rate = np.arctanh(share / (2 * width))
+    log_size = (share * mean2 / (2 * width * (1 - share)) - np.log1p(-share)) / 2
+    terms = 1 + np.minimum(2.5 / np.sqrt(variance), 2 / rate)
+    total = depth + log_size + np.log(4 * terms)
+    turn = np.minimum(rate * rate / (2 * variance), total)
+    divisions = np.where(turn < total, (total + turn) / rate, np.sqrt(2 * total / variance))
+    return np.asarray(np.ceil(divisions.min(axis=0)))
 
 
 def _extent(steps: Sequence[Step], modes: int, reach: Floats) -> tuple[Floats, Floats]:

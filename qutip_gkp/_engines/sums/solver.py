@@ -133,18 +133,18 @@ class _GroupSum(NamedTuple):
             never = exact & (log_rate < -NEVER)
             log_rate[never] = piece.log_error[never] = -np.inf
             piece.log_diagonal[exact[:, None] & (piece.log_diagonal < -NEVER)] = -np.inf
-        log_rounding = _log_rounding(log_rate, result.sharpness * self.group.frame.skew, least)
-        wanted = np.logaddexp(log_rtol + log_rate, log_rounding)
+        rounding = log_rounding(log_rate, result.sharpness * self.group.frame.skew, least)
+        wanted = np.logaddexp(log_rtol + log_rate, rounding)
         exhausted = (result.used_fourier & (tolerance < FOURIER_REACH)) | (
             piece.log_error == -np.inf
         )
         shortfall = np.subtract(piece.log_error, wanted, out=0 * least, where=~exhausted)
-        log_error = np.logaddexp(piece.log_error, log_rounding)
+        log_error = np.logaddexp(piece.log_error, rounding)
         settled = not np.count_nonzero(log_error > log_rate + (log_rtol - 1))
         return piece._replace(log_error=log_error, settled=settled), shortfall
 
 
-def _log_rounding(log_rate: Floats, sharpness: Floats, least: Floats) -> Floats:
+def log_rounding(log_rate: Floats, sharpness: Floats, least: Floats) -> Floats:
     """The absolute rounding error of an error rate. Its factors are set with room to spare.
 
     Each term is rounded some two dozen times. A tail beyond h standard deviations is about

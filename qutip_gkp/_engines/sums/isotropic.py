@@ -1,0 +1,150 @@
+"""A short way to the channel of one mode under loss, gain, random shifts and dephasing.
+
+Their kernels are three numbers and an angle, and need none of the general solver's planning.
+Every point that this way cannot bring well within the tolerance is handed on to that solver.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from qutip_gkp._codes.code import Code
+from qutip_gkp._engines import lowdin
+from qutip_gkp._engines.process import Piece
+from qutip_gkp._engines.sums import angles, solver
+from qutip_gkp._engines.sums.orbit_sums import Isotropic, summed
+from qutip_gkp._engines.sums.orbits import Plane, plane_of
+from qutip_gkp._engines.sums.series import DEEP
+from qutip_gkp._logs import log
+from qutip_gkp._maps.steps import DephasingStep, EnvelopeStep, GaussianStep, Step, taken
+from qutip_gkp._types import Bools, Floats, Ints
+
+_IDENTITY = np.eye(2)
+# Past this variance, in areas of the cell, nothing is left of a codeword.
+_WIDEST = 1e4
+
+
+def solve(
+    code: Code, decoder: Code, steps: list[Step], request: solver.Request
+) -> list[tuple[Ints, list[Piece]]]:
+    """As `solver.solve`, to which a method that names an engine goes directly."""
+    kernel = _kernel(steps) if len(code.dims) == 1 and request.method in ("auto", "sums") else None
+    plane = None if kernel is None else plane_of(code, decoder)
+    if kernel is None or plane is None:
+        return list(solver.solve(code, decoder, steps, request))
+    size = len(kernel.noise)
+    log_floor = _log_floor(plane, kernel, steps[-1])
+    index = ((log_floor > DEEP) & (kernel.variance < _WIDEST * plane.area)).nonzero()[0]
+    found: list[tuple[Ints, list[Piece]]] = []
+    if len(index) == size:
+        index, piece = _piece(plane, kernel, steps, log_floor, request)
+    elif len(index):
+        own = kernel.taken(index), taken(steps, index), log_floor[index]
+        good, piece = _piece(plane, *own, request)
+        index = index[good]
+    if len(index):
+        found.append((index, [piece]))
+    if len(index) < size:
+        rest = np.setdiff1d(np.arange(size), index)
+        others = solver.solve(code, decoder, taken(steps, rest), request)
+        found += [(rest[at], pieces) for at, pieces in others]
+    return found
+
+
+def _kernel(steps: Sequence[Step]) -> Isotropic | None:
+    """The kernels without dephasing, if the steps are an envelope, an isotropic channel and that.
+
+    The envelope weighs by exp(−tanh Δ² |y|²), then has T = sech Δ² and N = tanh Δ²/2.
+    """
+    envelope, *rest = steps[:-1] if isinstance(steps[-1], DephasingStep) else steps
+    assert isinstance(envelope, EnvelopeStep)
+    exponents = envelope.exponents[:, 0]
+    if len(rest) > 1 or np.count_nonzero(exponents) < len(exponents):
+        return None
+    tanh = np.tanh(exponents)
+    drift, noise, spread = tanh * np.tanh(exponents * -0.5), tanh * 0.5, 0.5 / tanh
+    for step in rest:
+        if not isinstance(step, GaussianStep) or step.base.shape[1:] != (2, 2):
+            return None
+        matrices = np.array([step.base - _IDENTITY, step.drift, step.noise])
+        uneven = matrices - matrices[..., :1, :1] * _IDENTITY
+        if any(map(np.count_nonzero, (uneven, matrices[0], step.shift))):
+            return None
+        own = step.drift[:, 0, 0]
+        gain = 1 + own
+        drift, noise = own + gain * drift, gain * gain * noise + step.noise[:, 0, 0]
+    return Isotropic(drift, spread, noise, drift * drift * spread + noise)
+
+
+def _turned(kernel: Isotropic, angle: Floats) -> Isotropic:
+    drift = kernel.drift + (1 + kernel.drift) * np.expm1(1j * angle)
+    variance = (drift.real**2 + drift.imag**2) * kernel.spread + kernel.noise
+    return Isotropic(drift, kernel.spread, kernel.noise, variance)
+
+
+def _log_floor(plane: Plane, kernel: Isotropic, last: Step) -> Floats:
+    """No decoder tells apart two Gaussians one logical vector apart better than a half-plane."""
+
+    def log_tail(variance: Floats) -> Floats:
+        reference = (plane.shortest**2 / 8) / variance
+        return np.asarray(-0.5 * np.log1p(reference) - reference - math.log(4 * math.pi) / 2)
+
+    if not isinstance(last, DephasingStep):
+        return log_tail(kernel.variance)
+    probes, log_likelihood = angles.probes(last.variance[:, None])
+    tails = log_tail(_turned(kernel, probes[..., 0].T).variance)
+    return np.asarray((tails + log_likelihood.T).max(axis=0))
+
+
+def _piece(
+    plane: Plane, kernel: Isotropic, steps: list[Step], log_floor: Floats, request: solver.Request
+) -> tuple[Ints, Piece]:
+    """The points that meet the tolerance, and their channels."""
+    dims, size = plane.code.dims, len(log_floor)
+    log_rtol = math.log(request.rtol / (1 + request.rtol))
+    log_tolerance = log_floor + (log_rtol - 2.0)
+    if isinstance(steps[-1], DephasingStep):
+        raw, error, used_fourier = _mixture(plane, kernel, steps, log_tolerance)
+    else:
+        raw, error, used_fourier = summed(plane, kernel, log_tolerance, request.tight)
+    if np.count_nonzero(failed := error > 0.1):
+        raw[failed] = np.eye(1, raw.shape[1])  # any channel, so that the others can go on
+    chi = raw.view(complex).reshape(size, dims[0] ** 2, -1)
+    chi, scale, least = lowdin.orthonormalised_chi(chi, dims, None)
+    diagonal = chi.real.diagonal(0, 1, 2).copy()
+    log_diagonal = log(diagonal)
+    log_rate = log(diagonal[:, 1:].sum(axis=1))
+    steepness = (2 * plane.radius) * kernel.variance**-0.5
+    sharpness = (steepness + 1 / steepness + 1) * plane.skew
+    log_error = np.logaddexp(
+        np.log(2 * error / (least * scale)), solver.log_rounding(log_rate, sharpness, least)
+    )
+    good: Bools = (log_error < log_rate + (log_rtol - 1)) & ~failed
+    index = good.nonzero()[0]
+    if len(index) < size:
+        chi, diagonal, log_diagonal = chi[index], diagonal[index], log_diagonal[index]
+        log_error = log_error[index]
+    modes, method = {0: dims[0]}, "fourier" if used_fourier else "series"
+    return index, Piece(modes, modes, None, chi, diagonal, log_diagonal, log_error, method, True)
+
+
+def _mixture(
+    plane: Plane, kernel: Isotropic, steps: list[Step], log_tolerance: Floats
+) -> tuple[Floats, Floats, bool]:
+    """The paper's Eq. (102), with half of the tolerance spent on the nodes."""
+    size, log_half = len(log_tolerance), log_tolerance - math.log(2)
+    if size == 1:
+        width = (1 + kernel.drift) ** 2 * kernel.spread + kernel.noise
+        nodes = angles.one_angle(steps[-1][-1], width, log_half)
+    else:
+        nodes = angles.quadrature(steps, 1, log_half)
+    share = (log_half - np.log(np.bincount(nodes.point)))[nodes.point] - nodes.log_weight
+    node_tolerance = np.full(len(nodes.angles), -1.0)
+    np.minimum.at(node_tolerance, nodes.node, share)
+    turned = _turned(kernel.taken(nodes.representative), nodes.angles[:, 0])
+    chi, error, used_fourier = summed(plane, turned, node_tolerance, False)
+    weights = np.exp(nodes.log_weight)
+    mean = weights[None] if size == 1 else coo_array((weights, (nodes.point, nodes.node))).tocsr()
+    return mean @ chi, mean @ error + np.exp(log_half), used_fourier
