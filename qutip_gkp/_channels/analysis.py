@@ -32,7 +32,8 @@ def _dimensions(in_dims: tuple[int, ...], out_dims: tuple[int, ...]) -> Any:
 def channel_qobj(
     matrix: Complexes, in_dims: tuple[int, ...], out_dims: tuple[int, ...]
 ) -> qutip.Qobj:
-    return qutip.Qobj(qutip.data.Dense(matrix), dims=_dimensions(in_dims, out_dims), copy=False)
+    data = qutip.data.Dense(np.require(matrix, complex, "CW"), copy=False)
+    return qutip.Qobj(data, dims=_dimensions(in_dims, out_dims), copy=False)
 
 
 def channel_of(
@@ -40,12 +41,16 @@ def channel_of(
 ) -> qutip.Qobj:
     _limits.DENSE_DIMENSION.check("code", max(math.prod(in_dims), math.prod(out_dims)))
     with np.errstate(under="ignore"):
-        superoperator = (
-            process.side_by_side(pieces) if pieces else np.ones((1, 1, 1), dtype=complex)
-        )
-        if any(piece.matrix is not None and piece.log_error[0] > -32 for piece in pieces):
-            superoperator = lowdin.physical(superoperator)
-    return channel_qobj(superoperator[0], in_dims, out_dims)
+        own = [_physical(piece) for piece in pieces]
+        whole = process.side_by_side(pieces, own) if pieces else np.ones((1, 1, 1), dtype=complex)
+    return channel_qobj(whole[0], in_dims, out_dims)
+
+
+def _physical(piece: Piece) -> Complexes:
+    """A product of channels is a channel, so each piece is checked alone."""
+    superoperator = piece.superoperator()
+    is_rough = piece.matrix is not None and piece.log_error[0] > -32
+    return lowdin.physical(superoperator) if is_rough else superoperator
 
 
 def scientific(log10: float | np.floating[Any], digits: int = 7) -> str:

@@ -135,20 +135,24 @@ def right_multiplication(operators: Complexes, dims: tuple[int, ...]) -> Complex
     return result
 
 
-def side_by_side(pieces: Sequence[Piece]) -> Complexes:
-    """The superoperator of independent pieces side by side, with the modes in order."""
-    total = pieces[0].superoperator()
+def side_by_side(pieces: Sequence[Piece], own: Sequence[Complexes] | None = None) -> Complexes:
+    """The superoperator of independent pieces side by side, with the modes in order.
+
+    ``own`` stands in for the superoperators of the pieces.
+    """
+    own = [piece.superoperator() for piece in pieces] if own is None else own
     if len(pieces) == 1:
-        return total
-    axes = []
-    for number, piece in enumerate(pieces):
-        if number:
-            own = piece.superoperator()
-            total = total.reshape(len(own), -1, 1) * own.reshape(len(own), 1, -1)
-        sides = (piece.out_modes, piece.out_modes, piece.in_modes, piece.in_modes)
-        axes += [(side, *item) for side, modes in enumerate(sides) for item in modes.items()]
-    axes = [axis for axis in axes if axis[2] > 1]
-    order = sorted(range(len(axes)), key=axes.__getitem__)
-    split = total.reshape(len(total), *(d for *_, d in axes))
-    rows = math.prod(d for side, _, d in axes if side < 2)
-    return split.transpose(0, *(1 + at for at in order)).reshape(len(total), rows, -1)
+        return own[0]
+    outputs, inputs = (
+        sorted(item for modes in side for item in modes.items() if item[1] > 1)
+        for side in ([x.out_modes for x in pieces], [x.in_modes for x in pieces])
+    )
+    size, width = len(own[0]), [d for _, d in inputs] * 2
+    total = np.ones((), dtype=complex)
+    for piece, matrix in zip(pieces, own, strict=True):
+        rows = [d if mode in piece.out_modes else 1 for mode, d in outputs] * 2
+        columns = [d if mode in piece.in_modes else 1 for mode, d in inputs] * 2
+        # With whole rows written out, the product runs along memory and needs no transpose.
+        wide = np.broadcast_to(matrix.reshape(size, *rows, *columns), (size, *rows, *width))
+        total = total * wide.reshape(size, *rows, -1)
+    return total.reshape(size, -1, math.prod(width))
