@@ -43,6 +43,8 @@ def real(
     above_low: bool = False,
 ) -> float:
     """A finite float from ``low`` to ``high``; ``above_low`` excludes ``low`` itself."""
+    if type(value) is float and low < value < high and abs(value) < 1e308:
+        return value
     given = _unwrapped(value)
     is_real = isinstance(given, numbers.Real) and not isinstance(given, bool)
     if is_real and abs(given) < 1e308:
@@ -70,6 +72,8 @@ def complex_number(name: str, value: object) -> complex:
 
 def integer(name: str, value: object, low: int = 0, high: int | None = None) -> int:
     """An int from ``low`` to ``high``. Whole floats pass, so that ``shots=1e6`` works."""
+    if type(value) is int and low <= value and (high is None or value <= high):
+        return value
     given = _unwrapped(value)
     is_real = isinstance(given, numbers.Real) and not isinstance(given, bool)
     if is_real and (isinstance(given, numbers.Integral) or float(given).is_integer()):
@@ -187,8 +191,8 @@ def envelope_exponents(db: object, delta: object, modes: int) -> Floats:
             f"got {came}"
         )
     name, given = ("db", db) if delta is None else ("delta", delta)
-    if isinstance(given, float) and math.isfinite(given):
-        return np.full(modes, _envelope_exponent(name, given))
+    if (isinstance(given, float) and math.isfinite(given)) or type(given) is int:
+        return np.array([_envelope_exponent(name, given)] * modes)
     values = array(name, given, allow_infinite=True)
     if values.shape not in ((), (1,), (modes,)):
         raise ValueError(

@@ -32,7 +32,8 @@ def _dimensions(in_dims: tuple[int, ...], out_dims: tuple[int, ...]) -> Any:
 def channel_qobj(
     matrix: Complexes, in_dims: tuple[int, ...], out_dims: tuple[int, ...]
 ) -> qutip.Qobj:
-    data = qutip.data.Dense(np.require(matrix, complex, "CW"), copy=False)
+    """It takes over ``matrix``, which for six qubits has a quarter of a gigabyte."""
+    data = qutip.data.dense.fast_from_numpy(np.ascontiguousarray(matrix, dtype=complex))
     return qutip.Qobj(data, dims=_dimensions(in_dims, out_dims), copy=False)
 
 

@@ -6,36 +6,39 @@ C is the paper's Eq. (G3), for any dimension; Appendix G finds it from that trac
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from qutip_gkp._engines import process
 from qutip_gkp._errors import DependentCodewordsError
+from qutip_gkp._geometry.symplectic import identity
 from qutip_gkp._paulis import class_operators
 from qutip_gkp._types import Complexes, Floats
 
 _DEPENDENT = 1e-12
 # Below this, the square of a deviation is lost to rounding beside the 1 in I + deviation.
 _LINEAR = 1e-8
+# Up to this dimension, one product of matrices is faster than gathering their few entries.
+_TABULATED = 3
 
 
 def correction(deviation: Complexes) -> tuple[Complexes, Floats]:
     """C − I for the Gram matrices I + deviation, and their least eigenvalues."""
-    result, least = deviation / -2, np.ones(len(deviation))
-    full = (np.abs(deviation).max(axis=(1, 2)) > _LINEAR).nonzero()[0]
-    if len(full):
-        overlaps = deviation[full]
-        along = np.arange(overlaps.shape[1])
-        excess = overlaps.real[:, along, along]
-        shrink = np.expm1(np.log1p(np.maximum(excess, _DEPENDENT - 1)) / -2)
-        overlaps *= (1 + shrink[:, :, None]) * (1 + shrink[:, None, :])
-        overlaps[:, along, along] = 0
-        values, vectors = np.linalg.eigh(overlaps)
-        least[full] *= np.maximum(1 + values[:, 0], 0) * (1 + excess.min(axis=1))
-        changes = np.expm1(np.log1p(np.maximum(values, _DEPENDENT - 1)) / -2)
-        mixing = (vectors * changes[:, None, :]) @ vectors.conj().mT * (1 + shrink[:, :, None])
-        mixing[:, along, along] += shrink
-        result[full] = mixing
+    result, least = deviation * -0.5, np.ones(len(deviation))
+    is_large = np.abs(deviation) > _LINEAR
+    if not np.count_nonzero(is_large):
+        return result, least
+    full = is_large.any(axis=(1, 2)).nonzero()[0]
+    overlaps = deviation[full]
+    eye = identity(overlaps.shape[1])
+    excess = overlaps.real.diagonal(0, 1, 2)
+    shrink = np.expm1(np.log1p(np.maximum(excess, _DEPENDENT - 1)) * -0.5)[:, :, None]
+    norms = 1 + shrink
+    values, vectors = np.linalg.eigh(overlaps * (norms * norms.mT * (1 - eye)))
+    least[full] = np.maximum(1 + values[:, 0], 0) * (1 + excess.min(axis=1))
+    changes = np.expm1(np.log1p(np.maximum(values, _DEPENDENT - 1)) * -0.5)
+    result[full] = (vectors * changes[:, None, :]) @ vectors.conj().mT * norms + shrink * eye
     if not least.min() > _DEPENDENT:
         raise DependentCodewordsError(
             f"db must be high enough for {deviation.shape[1]} distinguishable codewords; got a "
@@ -52,21 +55,43 @@ def orthonormalised_chi(
 
     ``unitary`` takes the basis of the codewords to the input of χ.
     """
-    index, phase = process.products(dims)
-    size = math.prod(dims)
-    coefficients = (chi[:, index, np.arange(len(index))[:, None]] * phase.conj()).sum(axis=1)
-    scale = np.maximum(coefficients[:, 0].real, 1e-300)
-    operators = class_operators(dims).reshape(len(index), -1)
-    deviation = (coefficients[:, 1:] / scale[:, None] @ operators[1:]).reshape(-1, size, size)
+    size, count = math.prod(dims), len(chi)
+    if size <= _TABULATED:
+        to_trace, to_multiplier = _linear_maps(dims)
+        traces = chi.reshape(count, -1).dot(to_trace)
+    else:
+        traces = _traces(chi, dims)
+    scale = np.maximum(traces[:, 0].real, 1e-300)
+    divisor = scale[:, None, None]
+    deviation = traces[:, 1:].reshape(count, size, size) / divisor
     if unitary is not None:
         deviation = unitary.conj().T @ deviation @ unitary
     change, least = correction(deviation)
     if unitary is not None:
         change = unitary @ change @ unitary.conj().T
-    multiply = process.right_multiplication(change, dims)
+    if size <= _TABULATED:
+        multiply = change.reshape(count, -1).dot(to_multiplier).reshape(chi.shape)
+    else:
+        multiply = process.right_multiplication(change, dims)
     chi = chi + multiply @ chi
     chi += chi @ multiply.conj().mT
-    return chi / scale[:, None, None], scale, least
+    return chi / divisor, scale, least
+
+
+def _traces(chi: Complexes, dims: tuple[int, ...]) -> Complexes:
+    """The Gram matrix Σ χ[a, b] Q_b† Qₐ: its part along I, then the entries of the rest."""
+    index, phase = process.products(dims)
+    coefficients = (chi[:, index, np.arange(len(index))[:, None]] * phase.conj()).sum(axis=1)
+    operators = class_operators(dims).reshape(len(index), -1)
+    return np.concatenate([coefficients[:, :1], coefficients[:, 1:] @ operators[1:]], axis=1)
+
+
+@lru_cache(maxsize=8)
+def _linear_maps(dims: tuple[int, ...]) -> tuple[Complexes, Complexes]:
+    """`_traces` and `process.right_multiplication` as matrices."""
+    size = math.prod(dims)
+    chis, operators = (np.eye(x * x, dtype=complex).reshape(-1, x, x) for x in (size**2, size))
+    return _traces(chis, dims), process.right_multiplication(operators, dims).reshape(size**2, -1)
 
 
 def superoperator_correction(superoperator: Complexes) -> tuple[Complexes, Floats]:

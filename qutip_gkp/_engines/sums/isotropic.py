@@ -19,11 +19,11 @@ from qutip_gkp._engines.sums.orbits import Plane, plane_of
 from qutip_gkp._engines.sums.series import DEEP
 from qutip_gkp._logs import log
 from qutip_gkp._maps.steps import DephasingStep, EnvelopeStep, GaussianStep, Step, taken
-from qutip_gkp._types import Bools, Floats, Ints
+from qutip_gkp._types import Floats, Ints
 
-_IDENTITY = np.eye(2)
-# Past this variance, in areas of the cell, nothing is left of a codeword.
-_WIDEST = 1e4
+_IDENTITY = np.eye(2).tobytes()
+# A flattened 2 × 2 matrix times this is zero if the matrix is a multiple of I.
+_UNEVEN = np.array([[1.0, 0, 0], [0, 1, 0], [0, 0, 1], [-1, 0, 0]])
 
 
 def solve(
@@ -36,7 +36,7 @@ def solve(
         return list(solver.solve(code, decoder, steps, request))
     size = len(kernel.noise)
     log_floor = _log_floor(plane, kernel, steps[-1])
-    index = ((log_floor > DEEP) & (kernel.variance < _WIDEST * plane.area)).nonzero()[0]
+    index = (log_floor > DEEP).nonzero()[0]
     found: list[tuple[Ints, list[Piece]]] = []
     if len(index) == size:
         index, piece = _piece(plane, kernel, steps, log_floor, request)
@@ -60,22 +60,27 @@ def _kernel(steps: Sequence[Step]) -> Isotropic | None:
     """
     envelope, *rest = steps[:-1] if isinstance(steps[-1], DephasingStep) else steps
     assert isinstance(envelope, EnvelopeStep)
-    exponents = envelope.exponents[:, 0]
-    if len(rest) > 1 or np.count_nonzero(exponents) < len(exponents):
+    size = len(envelope.exponents)
+    if len(rest) > 1 or np.count_nonzero(envelope.exponents) < size:
         return None
+    exponents = _plain(envelope.exponents[:, 0])
     tanh = np.tanh(exponents)
-    drift, noise, spread = tanh * np.tanh(exponents * -0.5), tanh * 0.5, 0.5 / tanh
+    drift, noise, spread = -tanh * np.tanh(exponents / 2), tanh / 2, 0.5 / tanh
     for step in rest:
-        if not isinstance(step, GaussianStep) or step.base.shape[1:] != (2, 2):
+        if not isinstance(step, GaussianStep) or step.base.tobytes() != _IDENTITY * size:
             return None
-        matrices = np.array([step.base - _IDENTITY, step.drift, step.noise])
-        uneven = matrices - matrices[..., :1, :1] * _IDENTITY
-        if any(map(np.count_nonzero, (uneven, matrices[0], step.shift))):
+        uneven = (x.reshape(size, 4).dot(_UNEVEN) for x in (step.drift, step.noise))
+        if any(map(np.count_nonzero, (step.shift, *uneven))):
             return None
-        own = step.drift[:, 0, 0]
-        gain = 1 + own
-        drift, noise = own + gain * drift, gain * gain * noise + step.noise[:, 0, 0]
-    return Isotropic(drift, spread, noise, drift * drift * spread + noise)
+        own, added = _plain(step.drift[:, 0, 0]), _plain(step.noise[:, 0, 0])
+        drift, noise = own + (1 + own) * drift, (1 + own) ** 2 * noise + added
+    fields = np.array([drift, spread, noise, drift * drift * spread + noise])
+    return Isotropic(*fields.reshape(4, size))
+
+
+def _plain(values: Floats) -> Floats:
+    """A batch of one as a scalar, whose arithmetic is ten times as fast as an array's."""
+    return values[0] if len(values) == 1 else values  # type: ignore[no-any-return]
 
 
 def _turned(kernel: Isotropic, angle: Floats) -> Isotropic:
@@ -89,10 +94,10 @@ def _log_floor(plane: Plane, kernel: Isotropic, last: Step) -> Floats:
 
     def log_tail(variance: Floats) -> Floats:
         reference = (plane.shortest**2 / 8) / variance
-        return np.asarray(-0.5 * np.log1p(reference) - reference - math.log(4 * math.pi) / 2)
+        return np.asarray(-0.5 * np.log(4 * math.pi * (1 + reference)) - reference)
 
     if not isinstance(last, DephasingStep):
-        return log_tail(kernel.variance)
+        return log_tail(_plain(kernel.variance)).reshape(-1)
     probes, log_likelihood = angles.probes(last.variance[:, None])
     tails = log_tail(_turned(kernel, probes[..., 0].T).variance)
     return np.asarray((tails + log_likelihood.T).max(axis=0))
@@ -115,14 +120,13 @@ def _piece(
     chi, scale, least = lowdin.orthonormalised_chi(chi, dims, None)
     diagonal = chi.real.diagonal(0, 1, 2).copy()
     log_diagonal = log(diagonal)
-    log_rate = log(diagonal[:, 1:].sum(axis=1))
-    steepness = (2 * plane.radius) * kernel.variance**-0.5
-    sharpness = (steepness + 1 / steepness + 1) * plane.skew
-    log_error = np.logaddexp(
-        np.log(2 * error / (least * scale)), solver.log_rounding(log_rate, sharpness, least)
-    )
-    good: Bools = (log_error < log_rate + (log_rtol - 1)) & ~failed
-    index = good.nonzero()[0]
+    rate = abs(_plain(diagonal[:, 1:].sum(axis=1))) + 1e-300
+    steepness = 2 * plane.radius / _plain(kernel.variance) ** 0.5
+    sharpness, least = (steepness + 1 / steepness + 1) * plane.skew, _plain(least)
+    error = 2 * _plain(error) / (least * _plain(scale))
+    error = error + rate * solver.rounding(abs(np.log(rate)), sharpness, least)
+    index = (~failed & (error < rate * math.exp(log_rtol - 1))).nonzero()[0]
+    log_error = np.log(error).reshape(size)
     if len(index) < size:
         chi, diagonal, log_diagonal = chi[index], diagonal[index], log_diagonal[index]
         log_error = log_error[index]

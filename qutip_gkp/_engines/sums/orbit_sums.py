@@ -12,6 +12,7 @@ import numpy as np
 
 from qutip_gkp._engines.sums import cost
 from qutip_gkp._engines.sums.orbits import Plane, neighbours_of, pairs_of, waves_of
+from qutip_gkp._engines.sums.residues import residue_index
 from qutip_gkp._geometry.integrals.gaussian_interval import interval_integral
 from qutip_gkp._geometry.integrals.gaussian_polygon import polygon_integral
 from qutip_gkp._geometry.lattices.points import ragged_ranges, slices_by_size
@@ -53,7 +54,7 @@ def summed(
     """χ and its error, which is 1 where neither list reaches; and whether Fourier took part."""
     budget = _MARGIN - (np.minimum(log_tolerance, _LOG_TIGHT) if tight else log_tolerance)
     reach = 2 * budget * kernel.variance
-    if reach.sum() < 1.5 * plane.area:  # a handful of terms
+    if len(reach) == 1 and reach[0] < 1.5 * plane.area:  # a handful of terms
         return *_series(plane, kernel, budget, reach), False
 
     order, area = len(plane.symmetries), plane.area
@@ -86,9 +87,9 @@ def summed(
     return chi, error, bool(by_fourier.any())
 
 
-def _listed(reach: Floats) -> float:
+def _listed(reach: float) -> float:
     """The reach of the list to ask for, from a few sizes so that it is made only once."""
-    return float(2 ** math.ceil(math.log2(max(reach.max(), 2.0))))
+    return 2.0 ** max(math.frexp(reach)[1], 1)
 
 
 def _series(
@@ -99,32 +100,28 @@ def _series(
     Complete positivity keeps spread × noise at 1/4 or more, which the rank of a pair assumes.
     """
     drift, spread, noise, variance = kernel
-    pairs = pairs_of(plane, _listed(reach))
-    ends = pairs.rank.searchsorted(reach)
-    width = int(ends.max())
-    weights = (spread * noise)[:, None] * pairs.sizes2[0, :width]
-    kept = weights + pairs.sizes2[1, :width] < reach[:, None]
+    most = float(reach[reach.argmax()])
+    pairs = pairs_of(plane, _listed(most))
+    width = pairs.rank.searchsorted(most)
+    weights = (spread * noise)[:, None] * pairs.length2[:width]
+    rooms = reach[:, None] - weights - pairs.gap2[:width]
+    kept = rooms > pairs.least_room[:width]
     owner, term = kept.nonzero()
     scale = (variance**-0.5)[owner]
-    waves = (1j * drift * spread)[owner] * scale * pairs.difference[term]
-    decay = weights[kept] * scale * scale / 2
+    waves = (drift * spread)[owner] * scale * pairs.wave[term]
+    half_precision = scale * scale * 0.5
+    depth = np.maximum(rooms[kept] * half_precision + 2, pairs.least_depth[term])
+    corners = pairs.corners.take(term, axis=1) * scale
     if plane.is_box:
-        ends_of_sides = (pairs.middle[term] + plane.corners[:3:2, None]) * scale
-        low, high = ends_of_sides.view(float)
-        sides, exponents = interval_integral(low, high, waves.view(float))
+        low, high = corners.view(float)
+        sides, exponents = interval_integral(low, high, waves.view(float), depth.repeat(2))
         mantissa, exponent = sides[::2] * sides[1::2], exponents[::2] + exponents[1::2]
     else:
-        room = budget[owner] - decay - pairs.gap2[term] * scale * scale / 2
-        # The probabilities of rarer errors get as many digits as that of the likeliest.
-        full = budget[owner] - np.minimum((plane.shortest * scale) ** 2 / 8, budget[owner]) + 8
-        depth = np.minimum(np.maximum(room, np.where(decay == 0, full, 3.0)), _FULL_DEPTH)
-        corners = (pairs.middle[term, None] + plane.corners) * scale[:, None]
-        mantissa, exponent = polygon_integral(corners, waves, depth)
+        mantissa, exponent = polygon_integral(corners.T, waves, np.minimum(depth, _FULL_DEPTH))
     values = np.zeros(kept.shape, dtype=complex)
-    values[kept] = mantissa * np.exp(exponent - decay)
-    # The terms left out fall off geometrically, and their first shell is thinner than the bulk.
-    error = (2 * pairs.count[ends] + 16) * np.exp(-budget)
-    return values.view(float) @ pairs.to_chi[: 2 * width], error
+    values[kept] = mantissa * np.exp(exponent - weights[kept] * half_precision)
+    error = pairs.left_out[pairs.rank.searchsorted(reach)] * np.exp(-budget)
+    return values.view(float).dot(pairs.to_chi[: 2 * width]), error
 
 
 def _fourier(plane: Plane, kernel: Isotropic, budget: Floats) -> tuple[Floats, Floats]:
@@ -132,29 +129,30 @@ def _fourier(plane: Plane, kernel: Isotropic, budget: Floats) -> tuple[Floats, F
     drift, spread, noise, _ = kernel
     size, period = len(budget), 2 * plane.code.dims[0]
     outer, inner = 2 * budget / noise, 2 * budget / spread
-    waves = waves_of(plane, _listed(outer))
-    gap2, steps = neighbours_of(plane, _listed(inner))
+    waves = waves_of(plane, _listed(outer.max()))
+    near = neighbours_of(plane, _listed(inner.max()))
     ends = waves.length2.searchsorted(outer)
     owner, s = ragged_ranges(ends)
     peak = (1 + drift.conj())[owner] * waves.vector[s]
-    a, b = (np.rint((peak * x).real) for x in plane.to_basis)
-    miss = a * plane.basis[0] + b * plane.basis[1] - peak
+    nearest = np.rint(peak.view(float).reshape(-1, 2).dot(plane.to_basis))
+    miss = nearest.dot(plane.basis.view(float).reshape(2, 2)).view(complex)[:, 0] - peak
     blur, steepness = (noise / 2)[owner] * waves.length2[s], (spread / 2)[owner]
-    # Rounding moves the peak by EPS times its distance, and the exponent by the slope times that.
-    lever = 3 + np.abs(peak) * np.sqrt(2 * steepness)
-    nearest = (a.astype(np.int64) % period * period + b.astype(np.int64) % period) * len(steps)
+    start = residue_index(nearest, plane.code.moduli) * len(near.gap2)
     row = (owner * period**2 + waves.residue[s]) * period**2
-    residues = (np.indices((period, period)).reshape(2, -1, 1) + steps.T[:, None]) % period
 
-    wave, step = ragged_ranges(gap2.searchsorted((budget[owner] - blur) / steepness))
-    apart = miss[wave] + (steps @ plane.basis)[step]
-    decay = blur[wave] + steepness[wave] * (apart.real**2 + apart.imag**2)
-    values = waves.weight[s][wave] * np.exp(-decay)
-    place = row[wave] + (residues[0] * period + residues[1]).ravel()[nearest[wave] + step]
+    counts = np.maximum(near.gap2.searchsorted((budget[owner] - blur) / steepness), 1)
+    firsts = counts.cumsum() - counts
+    step = np.arange(firsts[-1] + counts[-1]) - firsts.repeat(counts)
+    apart = miss.repeat(counts) + near.vector.take(step)
+    peaks = np.exp((-steepness).repeat(counts) * (apart.real**2 + apart.imag**2))
+    heights = waves.weight[s] * np.exp(-blur)
+    place = row.repeat(counts) + near.residue.take(start.repeat(counts) + step)
     # Backwards, so that the small terms are added up before they meet the large ones.
-    table = np.bincount(place[::-1], values[::-1], size * period**4).reshape(size, -1)
-    rounding = np.bincount(owner[wave], np.abs(values) * (decay + lever[wave]), size)
+    values = (heights.repeat(counts) * peaks)[::-1]
+    table = np.bincount(place[::-1], values, size * period**4).reshape(size, -1)
+    # Rounding moves a peak by EPS times its distance, and an exponent by its slope times that.
+    lever = 4 + blur + np.abs(peak) * np.sqrt(2 * steepness)
+    rounding = np.bincount(owner, np.abs(heights) * np.add.reduceat(peaks, firsts) * lever, size)
     # Each s leaves out the t of a ring, and the s left out weigh less than those that are kept.
-    mass = np.abs(waves.weight[: ends.max()]).cumsum()[ends - 1]
-    left_out = (1 + mass) * (4 + 4 * math.pi / plane.area / spread) * np.exp(-budget)
+    left_out = (1 + waves.mass[ends - 1]) * (4 + 4 * math.pi / plane.area / spread) * np.exp(-budget)
     return table @ plane.fourier_map, left_out + EPS * plane.skew * rounding

@@ -22,7 +22,7 @@ from qutip_gkp._engines.sums.residues import residue_index, wave_numbers
 from qutip_gkp._geometry.lattices.points import reduce_bases
 from qutip_gkp._logs import EPS
 from qutip_gkp._paulis import class_index, roots_of_unity
-from qutip_gkp._types import Array, Complexes, Floats, Ints
+from qutip_gkp._types import Complexes, Floats, Ints
 
 # The lists grow as d⁴, and as the lattice or its cell gets longer than it is wide.
 _LARGEST_QUDIT = 3
@@ -58,9 +58,9 @@ class Plane:
         return np.asarray(box[np.abs(box @ self.basis) <= radius])
 
     @cached_property
-    def to_basis(self) -> Complexes:
-        """The real parts of z times these are the coordinates of z."""
-        return np.asarray(np.linalg.inv([self.basis.real, self.basis.imag]) @ [1, -1j])
+    def to_basis(self) -> Floats:
+        """From rows (q, p) to their coordinates."""
+        return np.linalg.inv(self.basis.view(float).reshape(2, 2))
 
     @cached_property
     def fourier_map(self) -> Floats:
@@ -125,15 +125,20 @@ class Pairs(NamedTuple):
 
     rank: Floats
     """At most |s − t|²/4 + ``gap2``, so that a term is below exp(−rank/2V)."""
-    middle: Complexes
-    """(s + t)/2."""
-    difference: Complexes
+    length2: Floats
+    """|s − t|²."""
+    wave: Complexes
+    """i(s − t)."""
+    corners: Complexes
+    """Rows: the corners of the cell at (s + t)/2; of a box, the lowest and the highest."""
     gap2: Floats
-    """The squared distance to the cell at ``middle``."""
-    sizes2: Floats
-    """Rows: |s − t|², and ``gap2`` with 0 for the cells s = t that are always kept."""
-    count: Floats
-    """How many terms the first k orbits hold, for k from 0."""
+    """The squared distance to that cell."""
+    least_room: Floats
+    """0, or −inf for the terms that are always kept."""
+    least_depth: Floats
+    """The fewest e-folds to which the integral is wanted."""
+    left_out: Floats
+    """What all but the first k orbits add up to, in units of the threshold."""
     to_chi: Floats
     """From the real and imaginary part of each value to those of χ."""
 
@@ -169,13 +174,18 @@ def pairs_of(plane: Plane, reach: float) -> Pairs:
     np.add.at(to_chi, (orbit, 0, s * d * d + t), phases)
     np.add.at(to_chi, (orbit, 1, s * d * d + t), 1j * signs * phases)
     row, column = row[first], column[first]
+    still, corners = length2[column] == 0, plane.corners[:3:2] if plane.is_box else plane.corners
     return Pairs(
         listed[row, column] + length2[column] / 4,
-        sums[row] @ plane.basis / 2,
-        differences[column] @ plane.basis,
+        length2[column],
+        1j * differences[column] @ plane.basis,
+        corners[:, None] + sums[row] @ plane.basis / 2,
         gap2[row],
-        np.array([length2[column], listed[row, column]]),
-        np.append(0.0, np.bincount(orbit).cumsum()),
+        np.where(still & touches[row], -np.inf, 0.0),
+        # The rarer errors are kept to their own digits, however far below the tolerance.
+        np.where(still & touches[row], 38.0, 3.0),
+        # The terms left out fall off geometrically, and their first shell is thinner than the bulk.
+        16 + 2 * np.append(0.0, np.bincount(orbit).cumsum()),
         to_chi.reshape(2 * len(first), -1).view(float),
     )
 
@@ -188,6 +198,8 @@ class Waves(NamedTuple):
     residue: Ints
     weight: Floats
     """f(s) times the size of the orbit."""
+    mass: Floats
+    """The running sum of |weight|."""
 
 
 @lru_cache(maxsize=32)
@@ -206,18 +218,29 @@ def waves_of(plane: Plane, reach: float) -> Waves:
     points = vectors[kept] @ plane.basis
     order = np.abs(points).argsort(kind="stable")
     residue = residue_index(vectors[kept], code.moduli)
-    fields: list[Array] = [np.abs(points) ** 2, points, residue, f.real * size[kept]]
-    return Waves(*(x[order] for x in fields))
+    points, weight = points[order], (f.real * size[kept])[order]
+    return Waves(np.abs(points) ** 2, points, residue[order], weight, np.abs(weight).cumsum())
+
+
+class Neighbours(NamedTuple):
+    """Lattice vectors, in the order of their distance to the points that round to the origin."""
+
+    gap2: Floats
+    vector: Complexes
+    residue: Ints
+    """That of each vector plus any other, of shape (residues of the other, vectors)."""
 
 
 @lru_cache(maxsize=32)
-def neighbours_of(plane: Plane, reach: float) -> tuple[Floats, Ints]:
-    """Lattice vectors, by their squared distance to the points that round to the origin."""
+def neighbours_of(plane: Plane, reach: float) -> Neighbours:
+    """Those up to the squared distance ``reach``."""
     box = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) @ plane.basis / 2
     vectors = plane.points(math.sqrt(reach) + np.abs(box).max())
     gap2 = _distance(box[np.angle(box).argsort()], vectors @ plane.basis) ** 2
-    order = gap2.argsort(kind="stable")
-    return gap2[order], vectors[order]
+    vectors, moduli = vectors[gap2.argsort(kind="stable")], plane.code.moduli
+    others = np.indices((2 * moduli).tolist()).reshape(2, -1).T
+    residue = residue_index(others[:, None] + vectors, moduli)
+    return Neighbours(np.sort(gap2), vectors @ plane.basis, residue)
 
 
 def _distance(corners: Complexes, points: Complexes) -> Floats:

@@ -133,26 +133,28 @@ class _GroupSum(NamedTuple):
             never = exact & (log_rate < -NEVER)
             log_rate[never] = piece.log_error[never] = -np.inf
             piece.log_diagonal[exact[:, None] & (piece.log_diagonal < -NEVER)] = -np.inf
-        rounding = log_rounding(log_rate, result.sharpness * self.group.frame.skew, least)
-        wanted = np.logaddexp(log_rtol + log_rate, rounding)
+        depth = np.minimum(np.maximum(-log_rate, 0.0), 1e300)
+        sharpness = result.sharpness * self.group.frame.skew
+        log_rounding = np.log(rounding(depth, sharpness, least)) + log_rate
+        wanted = np.logaddexp(log_rtol + log_rate, log_rounding)
         exhausted = (result.used_fourier & (tolerance < FOURIER_REACH)) | (
             piece.log_error == -np.inf
         )
         shortfall = np.subtract(piece.log_error, wanted, out=0 * least, where=~exhausted)
-        log_error = np.logaddexp(piece.log_error, rounding)
+        log_error = np.logaddexp(piece.log_error, log_rounding)
         settled = not np.count_nonzero(log_error > log_rate + (log_rtol - 1))
         return piece._replace(log_error=log_error, settled=settled), shortfall
 
 
-def log_rounding(log_rate: Floats, sharpness: Floats, least: Floats) -> Floats:
-    """The absolute rounding error of an error rate. Its factors are set with room to spare.
+def rounding(depth: Floats, sharpness: Floats, least: Floats) -> Floats:
+    """The relative rounding error of the error rate exp(−depth), with room to spare.
 
     Each term is rounded some two dozen times. A tail beyond h standard deviations is about
     exp(−h²/2), so it changes by h δh when rounding moves the boundary by δh = EPS × sharpness.
     Orthonormalising divides the rounding of the Gram matrix by its ``least`` eigenvalue.
     """
-    deviations = 1 + np.sqrt(-2 * np.maximum(np.minimum(log_rate, 0.0), -1e300))
-    return np.asarray(np.log(EPS * (24 + 4 * deviations * sharpness + 6 / least)) + log_rate)
+    deviations: Floats = 1 + (2 * depth) ** 0.5
+    return EPS * (24 + 4 * deviations * sharpness + 6 / least)
 
 
 def _group_sums(part: Subsystem, size: int, request: Request) -> Iterator[_GroupSum]:

@@ -11,7 +11,7 @@ from scipy.special import wofz
 from qutip_gkp._types import Complexes, Floats
 
 _SQRT_HALF = math.sqrt(0.5)
-_NEGLIGIBLE = -42.0
+_FULL_DEPTH = 42.0
 
 
 def scaled_tail(edge: Floats, wave: Floats) -> Complexes:
@@ -26,15 +26,20 @@ def scaled_tail(edge: Floats, wave: Floats) -> Complexes:
     return np.asarray(wofz(argument) * (sign * _SQRT_HALF))
 
 
-def interval_integral(low: Floats, high: Floats, wave: Floats) -> tuple[Complexes, Floats]:
-    """Mantissa and exponent of each integral, accurate relative to the interval's nearest point."""
-    count = len(low)
+def interval_integral(
+    low: Floats, high: Floats, wave: Floats, depth: Floats | float = _FULL_DEPTH
+) -> tuple[Complexes, Floats]:
+    """Mantissa and exponent of each integral, accurate relative to the interval's nearest point.
+
+    An end at which the density is exp(−depth) of that at the nearest point is left out.
+    """
     gap = np.maximum(np.maximum(low, -high), 0.0)
-    edges, waves, gaps = np.concatenate([low, high, wave, wave, gap, gap]).reshape(3, -1)
-    decay = (gaps - edges) * (gaps + edges) / 2
-    near = (decay > _NEGLIGIBLE).nonzero()[0]
-    edges, waves = edges[near], waves[near]
-    tails = np.zeros(2 * count, dtype=complex)
+    edges = np.array([low, high])
+    decay = (gap - edges) * (gap + edges) * 0.5
+    near = decay > -depth
+    is_left = edges < 0
+    edges, waves = edges[near], wave[near.nonzero()[1]]
+    tails = np.zeros(near.shape, dtype=complex)
     tails[near] = scaled_tail(edges, waves) * np.exp(decay[near] + 1j * (waves * edges))
-    whole_line = np.exp(-wave * wave / 2) * ((low < 0) & (high >= 0))
-    return tails[:count] - tails[count:] + whole_line, -gap * gap / 2
+    whole_line = np.exp(wave * wave * -0.5) * (is_left[0] > is_left[1])
+    return tails[0] - tails[1] + whole_line, gap * gap * -0.5
