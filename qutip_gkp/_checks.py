@@ -43,10 +43,11 @@ def real(
     above_low: bool = False,
 ) -> float:
     """A finite float from ``low`` to ``high``; ``above_low`` excludes ``low`` itself."""
-    if type(value) is float and low < value < high and abs(value) < 1e308:
-        return value
-    given = _unwrapped(value)
-    is_real = isinstance(given, numbers.Real) and not isinstance(given, bool)
+    # The abstract classes are slow to ask, and most numbers are plain.
+    given: Any = value if type(value) in (float, int) else _unwrapped(value)
+    is_real = type(given) in (float, int) or (
+        isinstance(given, numbers.Real) and not isinstance(given, bool)
+    )
     if is_real and abs(given) < 1e308:
         number = float(given)
         if (low < number if above_low else low <= number) and number <= high:

@@ -86,11 +86,16 @@ def solve(problem: Problem) -> Iterator[Outcome]:
         return
     width = len(problem.noises)
     size = len(problem.exponents) * width
+    has_qudits = max(*problem.code.dims, *problem.decoder.dims) > 1
+    if size == 1 and has_qudits and (only := problem.noises[0]) and _goes_in_batches(problem, only):
+        first = np.arange(1)  # one point needs no sorting
+        yield from _batch(problem, first, first, stacked([steps_of(only.placements)]))
+        return
     stacks: dict[object, dict[int, list[Step]]] = defaultdict(dict)
     for column, noise in enumerate(problem.noises):
         if noise is None:
             continue
-        if max(*problem.code.dims, *problem.decoder.dims) == 1:
+        if not has_qudits:
             yield np.arange(column, size, width), []
         elif _goes_in_batches(problem, noise):
             steps = steps_of(noise.placements)
@@ -149,12 +154,14 @@ def _goes_in_batches(problem: Problem, noise: Noise) -> bool:
 
 def _batch(problem: Problem, points: Ints, columns: Ints, stack: list[Step]) -> Iterator[Outcome]:
     """The lattice sums at once, halving a batch that fails until the culprits stand alone."""
-    rows, own = np.divmod(points, len(problem.noises))
-    noise = stack if len(points) == len(columns) == 1 else taken(stack, columns.searchsorted(own))
-    steps = [EnvelopeStep(problem.exponents.take(rows, axis=0)), *noise]
+    exponents, noise = problem.exponents, stack
+    if len(exponents) * len(problem.noises) > 1:
+        rows, own = np.divmod(points, len(problem.noises))
+        exponents, noise = exponents.take(rows, axis=0), taken(stack, columns.searchsorted(own))
+    steps = [EnvelopeStep(exponents), *noise]
     # Nearly dependent codewords cost the sums twice the digits that they cost Fock space.
     has_rival = problem.options.method == "auto" and len(problem.code.dims) == 1
-    has_rival = has_rival and bool(problem.exponents[rows[0], 0])
+    has_rival = has_rival and bool(exponents[0, 0])
     try:
         found = _summed(problem, steps)
     except Exception as error:

@@ -19,8 +19,6 @@ from qutip_gkp._types import Complexes, Floats
 _DEPENDENT = 1e-12
 # Below this, the square of a deviation is lost to rounding beside the 1 in I + deviation.
 _LINEAR = 1e-8
-# Up to this dimension, one product of matrices is faster than gathering their few entries.
-_TABULATED = 3
 
 
 def correction(deviation: Complexes) -> tuple[Complexes, Floats]:
@@ -56,7 +54,7 @@ def orthonormalised_chi(
     ``unitary`` takes the basis of the codewords to the input of χ.
     """
     size, count = math.prod(dims), len(chi)
-    if size <= _TABULATED:
+    if size <= process.TABULATED:
         to_trace, to_multiplier = _linear_maps(dims)
         traces = chi.reshape(count, -1).dot(to_trace)
     else:
@@ -69,7 +67,7 @@ def orthonormalised_chi(
     change, least = correction(deviation)
     if unitary is not None:
         change = unitary @ change @ unitary.conj().T
-    if size <= _TABULATED:
+    if size <= process.TABULATED:
         multiply = change.reshape(count, -1).dot(to_multiplier).reshape(chi.shape)
     else:
         multiply = process.right_multiplication(change, dims)

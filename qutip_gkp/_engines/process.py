@@ -11,6 +11,9 @@ from qutip_gkp._logs import log
 from qutip_gkp._paulis import class_operators, roots_of_unity
 from qutip_gkp._types import Complexes, Floats, Ints
 
+TABULATED = 3
+"""Up to this dimension, a linear map on χ is fastest as one matrix that is made once."""
+
 
 class Piece(NamedTuple):
     """The channel of a group of modes, for a batch: the gate ``unitary``, then the process."""
@@ -89,8 +92,22 @@ def unshuffled(choi: Complexes, outputs: int, inputs: int) -> Complexes:
 
 
 def superoperator_of(chi: Complexes, dims: tuple[int, ...]) -> Complexes:
+    if math.prod(dims) > TABULATED:
+        return _superoperator_of(chi, dims)
+    return np.asarray(chi.reshape(len(chi), -1).dot(_superoperators(dims)).reshape(chi.shape))
+
+
+def _superoperator_of(chi: Complexes, dims: tuple[int, ...]) -> Complexes:
     columns, size = _columns(dims), math.prod(dims)
     return unshuffled(columns @ chi @ columns.conj().T, size, size)
+
+
+@lru_cache(maxsize=8)
+def _superoperators(dims: tuple[int, ...]) -> Complexes:
+    """Rows: the superoperator of each entry of χ."""
+    size = math.prod(dims) ** 2
+    entries = np.eye(size * size, dtype=complex).reshape(-1, size, size)
+    return _superoperator_of(entries, dims).reshape(len(entries), -1)
 
 
 def chi_of(superoperator: Complexes, dims: tuple[int, ...]) -> Complexes:

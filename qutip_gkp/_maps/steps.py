@@ -140,11 +140,13 @@ def stacked(lists: Sequence[Sequence[Step]]) -> list[Step]:
     """Lists of steps with one signature, as one list with a leading batch axis."""
     result: list[Step] = []
     for column in zip(*lists, strict=True):
-        arrays = [np.array(field) for field in zip(*column, strict=True)]
-        if isinstance(column[0], DephasingStep):
-            result.append(column[0]._replace(variance=arrays[-1]))
+        first = column[0]
+        if isinstance(first, DephasingStep):
+            result.append(DephasingStep(*first[:2], np.array([step[-1] for step in column])))
+        elif len(column) == 1:
+            result.append(type(first)(*[field[None] for field in first]))
         else:
-            result.append(type(column[0])(*arrays))
+            result.append(type(first)(*map(np.array, zip(*column, strict=True))))
     return result
 
 

@@ -9,6 +9,7 @@ The integral is the paper's Eq. (102).
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -44,12 +45,15 @@ def variances_of(steps: Sequence[Step]) -> Floats:
 def probes(variances: Floats) -> tuple[Floats, Floats]:
     """Angles out along each axis, shape (points, probes, dephasings), and their log likelihood."""
     deviations = np.sqrt(variances)[:, None, :]
-    along = (np.eye(variances.shape[1])[:, None, :] * _PROBES[:, None]).reshape(
-        -1, variances.shape[1]
-    )
+    along = _probed(variances.shape[1])
     angles = np.minimum(along * deviations, 0.7)
     far = (angles / deviations).max(axis=2)
     return angles, -far * far / 2 - np.log1p(far) - 1
+
+
+@cache
+def _probed(rank: int) -> Floats:
+    return (np.eye(rank)[:, None, :] * _PROBES[:, None]).reshape(-1, rank)
 
 
 def quadrature(steps: Sequence[Step], modes: int, log_tolerance: Floats) -> Nodes:
@@ -83,18 +87,16 @@ def quadrature(steps: Sequence[Step], modes: int, log_tolerance: Floats) -> Node
     return Nodes(angles[first], point[first], point[order], is_new.cumsum() - 1, log_weight[order])
 
 
-def one_angle(variance: Floats, width: Floats, log_tolerance: Floats) -> Nodes:
-    """`quadrature` for a batch of one point, with one centred mode of the variance ``width``."""
-    depth = np.maximum(-log_tolerance, 1.0) + math.log(2)
-    divisions = _steps_per_turn(variance, np.maximum(width, 0.5), np.zeros(1), depth).item()
+def one_angle(variance: float, width: float, log_tolerance: float) -> tuple[Floats, Floats]:
+    """The angles and log weights of `quadrature` for a centred mode of the variance ``width``."""
+    depth = max(-log_tolerance, 1.0) + math.log(2)
+    divisions = int(_steps_per_turn(variance, max(width, 0.5), 0.0, depth).item())
     spacing = 2 * math.pi / divisions
-    last = int(math.sqrt(2 * depth.item() * min(variance.item(), 80.0)) / spacing)
-    first, last = -min(last, int(divisions - 1) // 2), min(last, int(divisions) // 2)
+    last = int(min(math.sqrt(2 * depth * variance), 4.0) / spacing)
+    first, last = -min(last, (divisions - 1) // 2), min(last, divisions // 2)
     _limits.ANGLES.check("noise", last + 1 - first)
     angles = np.arange(first, last + 1) * spacing
-    point = np.zeros(len(angles), dtype=np.int64)
-    log_weight = log_wrapped_normal(angles, variance) + math.log(spacing)
-    return Nodes(angles[:, None], point, point, np.arange(len(angles)), log_weight)
+    return angles, log_wrapped_normal(angles, np.asarray(variance)) + math.log(spacing)
 
 
 def _families(steps: Sequence[Step], size: int) -> Ints:
@@ -116,7 +118,9 @@ def _divisions(steps: Sequence[Step], modes: int, depth: Floats, reach: Floats) 
     return result
 
 
-def _steps_per_turn(variance: Floats, width: Floats, mean2: Floats, depth: Floats) -> Floats:
+def _steps_per_turn(
+    variance: Floats | float, width: Floats | float, mean2: Floats | float, depth: Floats | float
+) -> Floats:
     """The same for one angle, on a mode of this largest variance and squared mean.
 
     A Chernoff bound gives harmonic k a size below A exp(−rate k), the Gaussian's harmonic k is

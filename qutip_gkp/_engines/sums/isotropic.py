@@ -21,6 +21,8 @@ from qutip_gkp._logs import log
 from qutip_gkp._maps.steps import DephasingStep, EnvelopeStep, GaussianStep, Step, taken
 from qutip_gkp._types import Floats, Ints
 
+# A finer tolerance is up to rounding, which only the general solver can report.
+_FINEST = 1e-13
 _IDENTITY = np.eye(2).tobytes()
 # A flattened 2 × 2 matrix times this is zero if the matrix is a multiple of I.
 _UNEVEN = np.array([[1.0, 0, 0], [0, 1, 0], [0, 0, 1], [-1, 0, 0]])
@@ -30,7 +32,8 @@ def solve(
     code: Code, decoder: Code, steps: list[Step], request: solver.Request
 ) -> list[tuple[Ints, list[Piece]]]:
     """As `solver.solve`, to which a method that names an engine goes directly."""
-    kernel = _kernel(steps) if len(code.dims) == 1 and request.method in ("auto", "sums") else None
+    is_free = request.method in ("auto", "sums") and request.rtol > _FINEST
+    kernel = _kernel(steps) if is_free and len(code.dims) == 1 else None
     plane = None if kernel is None else plane_of(code, decoder)
     if kernel is None or plane is None:
         return list(solver.solve(code, decoder, steps, request))
@@ -114,18 +117,18 @@ def _piece(
         raw, error, used_fourier = _mixture(plane, kernel, steps, log_tolerance)
     else:
         raw, error, used_fourier = summed(plane, kernel, log_tolerance, request.tight)
-    if np.count_nonzero(failed := error > 0.1):
+    if len(failed := np.isinf(error).nonzero()[0]):
         raw[failed] = np.eye(1, raw.shape[1])  # any channel, so that the others can go on
     chi = raw.view(complex).reshape(size, dims[0] ** 2, -1)
     chi, scale, least = lowdin.orthonormalised_chi(chi, dims, None)
     diagonal = chi.real.diagonal(0, 1, 2).copy()
     log_diagonal = log(diagonal)
-    rate = abs(_plain(diagonal[:, 1:].sum(axis=1))) + 1e-300
+    rate = abs(_plain(np.add.reduce(diagonal[:, 1:], axis=1))) + 1e-300
     steepness = 2 * plane.radius / _plain(kernel.variance) ** 0.5
     sharpness, least = (steepness + 1 / steepness + 1) * plane.skew, _plain(least)
     error = 2 * _plain(error) / (least * _plain(scale))
     error = error + rate * solver.rounding(abs(np.log(rate)), sharpness, least)
-    index = (~failed & (error < rate * math.exp(log_rtol - 1))).nonzero()[0]
+    index = (error < rate * math.exp(log_rtol - 1)).reshape(size).nonzero()[0]
     log_error = np.log(error).reshape(size)
     if len(index) < size:
         chi, diagonal, log_diagonal = chi[index], diagonal[index], log_diagonal[index]
@@ -138,17 +141,19 @@ def _mixture(
     plane: Plane, kernel: Isotropic, steps: list[Step], log_tolerance: Floats
 ) -> tuple[Floats, Floats, bool]:
     """The paper's Eq. (102), with half of the tolerance spent on the nodes."""
-    size, log_half = len(log_tolerance), log_tolerance - math.log(2)
-    if size == 1:
-        width = (1 + kernel.drift) ** 2 * kernel.spread + kernel.noise
-        nodes = angles.one_angle(steps[-1][-1], width, log_half)
+    log_half = log_tolerance - math.log(2)
+    if len(log_half) == 1:
+        drift, spread, noise, _ = map(_plain, kernel)
+        width = (1 + drift) ** 2 * spread + noise
+        turns, log_weight = angles.one_angle(steps[-1][-1].item(), float(width), log_half.item())
+        tolerance = log_half - math.log(len(turns)) - log_weight
+        points, mean = np.zeros(len(turns), dtype=np.int64), np.exp(log_weight)[None]
     else:
         nodes = angles.quadrature(steps, 1, log_half)
-    share = (log_half - np.log(np.bincount(nodes.point)))[nodes.point] - nodes.log_weight
-    node_tolerance = np.full(len(nodes.angles), -1.0)
-    np.minimum.at(node_tolerance, nodes.node, share)
-    turned = _turned(kernel.taken(nodes.representative), nodes.angles[:, 0])
-    chi, error, used_fourier = summed(plane, turned, node_tolerance, False)
-    weights = np.exp(nodes.log_weight)
-    mean = weights[None] if size == 1 else coo_array((weights, (nodes.point, nodes.node))).tocsr()
-    return mean @ chi, mean @ error + np.exp(log_half), used_fourier
+        turns, points = nodes.angles[:, 0], nodes.representative
+        share = (log_half - np.log(np.bincount(nodes.point)))[nodes.point] - nodes.log_weight
+        tolerance = np.minimum.reduceat(share, nodes.node.searchsorted(np.arange(len(turns))))
+        mean = coo_array((np.exp(nodes.log_weight), (nodes.point, nodes.node))).tocsr()
+    turned = _turned(kernel.taken(points), turns)
+    chi, error, used_fourier = summed(plane, turned, np.minimum(tolerance, -1.0), False)
+    return mean.dot(chi), mean.dot(error) + np.exp(log_half), used_fourier

@@ -51,27 +51,29 @@ class Isotropic(NamedTuple):
 def summed(
     plane: Plane, kernel: Isotropic, log_tolerance: Floats, tight: bool
 ) -> tuple[Floats, Floats, bool]:
-    """χ and its error, which is 1 where neither list reaches; and whether Fourier took part."""
+    """χ and its error, which is infinite where neither list reaches; and whether Fourier took part."""
     budget = _MARGIN - (np.minimum(log_tolerance, _LOG_TIGHT) if tight else log_tolerance)
     reach = 2 * budget * kernel.variance
     if len(reach) == 1 and reach[0] < 1.5 * plane.area:  # a handful of terms
         return *_series(plane, kernel, budget, reach), False
 
+    # Each kernel takes the sum with the fewer seconds: its count of orbits, times a fitted price.
     order, area = len(plane.symmetries), plane.area
     cells = (np.sqrt(reach) + plane.radius) ** 2 * (math.pi / area / order)
     pairs = cells * (1 + reach / (kernel.spread * kernel.noise) * (math.pi / area / 4))
-    series = pairs * (4e-7 if plane.is_box else 1e-5)
+    series = pairs * (6e-7 if plane.is_box else 1e-5)
     series[reach > _SERIES_REACH * area] = np.inf
     shallow = np.minimum(budget, 4.0 - cost.FOURIER_REACH)
     outer, inner = shallow / kernel.noise * (2 / area), shallow / kernel.spread * (2 / area)
-    fourier = outer * (2 + inner) * ((1e-7 if plane.is_box else 3e-7) / order) + 1e-6
+    fourier = outer * (2 + inner) * ((5e-8 if plane.is_box else 2e-7) / order) + 1e-6
     barred = (outer > _FOURIER_REACH) | (inner > _NEIGHBOURS_REACH)
     if series.sum() < cost.NEGLIGIBLE:
         barred[:] = True
     fourier[barred | (log_tolerance < _FOURIER_TOLERANCE)] = np.inf
 
     seconds, by_fourier = np.minimum(series, fourier), fourier < series
-    chi, error = np.zeros((len(reach), 2 * plane.code.dims[0] ** 4)), np.ones(len(reach))
+    chi = np.zeros((len(reach), 2 * plane.code.dims[0] ** 4))
+    error = np.full(len(reach), np.inf)
     possible = seconds < np.inf
     if seconds[possible].sum() > _SECONDS:
         return chi, error, False

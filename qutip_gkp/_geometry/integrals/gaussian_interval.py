@@ -20,7 +20,7 @@ def scaled_tail(edge: Floats, wave: Floats) -> Complexes:
     It is counted negative for a negative edge, so that it is minus an antiderivative on either
     side. The Faddeeva function is taken in the upper half plane only, where it is below 1.
     """
-    sign = np.where(edge < 0, -_SQRT_HALF, _SQRT_HALF)
+    sign = np.copysign(_SQRT_HALF, edge + 0.0)  # the sum turns −0 into 0
     argument = np.empty(edge.shape, dtype=complex)
     argument.real, argument.imag = sign * wave, sign * edge
     return np.asarray(wofz(argument) * (sign * _SQRT_HALF))
@@ -33,13 +33,17 @@ def interval_integral(
 
     An end at which the density is exp(−depth) of that at the nearest point is left out.
     """
+    count = len(low)
     gap = np.maximum(np.maximum(low, -high), 0.0)
-    edges = np.array([low, high])
-    decay = (gap - edges) * (gap + edges) * 0.5
-    near = decay > -depth
-    is_left = edges < 0
-    edges, waves = edges[near], wave[near.nonzero()[1]]
-    tails = np.zeros(near.shape, dtype=complex)
-    tails[near] = scaled_tail(edges, waves) * np.exp(decay[near] + 1j * (waves * edges))
-    whole_line = np.exp(wave * wave * -0.5) * (is_left[0] > is_left[1])
-    return tails[0] - tails[1] + whole_line, gap * gap * -0.5
+    edges, waves, gaps = np.concatenate([low, high, wave, wave, gap, gap]).reshape(3, -1)
+    decay = (gaps - edges) * (gaps + edges) * 0.5
+    near = (decay.reshape(2, count) > -depth).ravel().nonzero()[0]
+    edges, waves = edges[near], waves[near]
+    exponent = np.empty(len(near), dtype=complex)
+    exponent.real, exponent.imag = decay[near], waves * edges
+    tails = np.zeros(2 * count, dtype=complex)
+    tails[near] = scaled_tail(edges, waves) * np.exp(exponent)
+    inside = ((low < 0) & (high >= 0)).nonzero()[0]
+    mantissa = tails[:count] - tails[count:]
+    mantissa.real[inside] += np.exp(wave[inside] ** 2 * -0.5)
+    return mantissa, gap * gap * -0.5
