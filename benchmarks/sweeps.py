@@ -8,8 +8,6 @@ from scipy.special import wofz
 
 import qutip_gkp as gkp
 
-ALLOWANCE = 250
-
 
 def loss(code, rows=100, executor=None):
     dbs, gammas = np.linspace(5, 30, rows), np.geomspace(1e-4, 0.02, 100)
@@ -26,14 +24,14 @@ def main():
     unit = median_seconds(lambda _: wofz(arguments), 5) / len(arguments)
     print(f"one wofz of a standard complex normal: {1e9 * unit:.0f} ns")
 
-    def per_point(name, total, factor):
+    def per_point(name, total, most):
         note = f"{total:.2f} s"
-        report(f"{name}: wofz per point", total / 1e4 / unit, at_most=factor * ALLOWANCE, note=note)
+        report(f"{name}: wofz per point", total / 1e4 / unit, at_most=most, note=note)
 
     square = median_seconds(lambda _: loss(gkp.square()), 7)
-    per_point("square, loss", square, 1)
-    per_point("hexagonal, loss", seconds(lambda: loss(gkp.hexagonal())), 100)
-    per_point("square, dephasing", seconds(dephasing), 100)
+    per_point("square, loss", square, 250)
+    per_point("hexagonal, loss", seconds(lambda: loss(gkp.hexagonal())), 400)
+    per_point("square, dephasing", seconds(dephasing), 1500)
 
     growth = time_ratio(lambda _: loss(gkp.square(), 1000), lambda _: loss(gkp.square()), 9)
     report("ten times the points: time", growth, at_most=11)

@@ -27,7 +27,7 @@ def correction(deviation: Complexes) -> tuple[Complexes, Floats]:
     is_large = np.abs(deviation) > _LINEAR
     if not np.count_nonzero(is_large):
         return result, least
-    full = is_large.any(axis=(1, 2)).nonzero()[0]
+    full = np.flatnonzero(is_large.any(axis=(1, 2)))
     overlaps = deviation[full]
     eye = identity(overlaps.shape[1])
     excess = overlaps.real.diagonal(0, 1, 2)

@@ -53,7 +53,7 @@ def probes(variances: Floats) -> tuple[Floats, Floats]:
 
 @cache
 def _probed(rank: int) -> Floats:
-    return (np.eye(rank)[:, None, :] * _PROBES[:, None]).reshape(-1, rank)
+    return np.kron(np.eye(rank), _PROBES[:, None])
 
 
 def quadrature(steps: Sequence[Step], modes: int, log_tolerance: Floats) -> Nodes:

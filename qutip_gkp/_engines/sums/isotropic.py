@@ -6,6 +6,7 @@ Every point that this way cannot bring well within the tolerance is handed on to
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -83,7 +84,7 @@ def _kernel(steps: Sequence[Step]) -> Isotropic | None:
 
 def _plain(values: Floats) -> Floats:
     """A batch of one as a scalar, whose arithmetic is ten times as fast as an array's."""
-    return values[0] if len(values) == 1 else values  # type: ignore[no-any-return]
+    return values[0] if len(values) == 1 else values
 
 
 def _turned(kernel: Isotropic, angle: Floats) -> Isotropic:
@@ -142,6 +143,7 @@ def _mixture(
 ) -> tuple[Floats, Floats, bool]:
     """The paper's Eq. (102), with half of the tolerance spent on the nodes."""
     log_half = log_tolerance - math.log(2)
+    mean: Any  # the weight of each node in each point, dense or sparse
     if len(log_half) == 1:
         drift, spread, noise, _ = map(_plain, kernel)
         width = (1 + drift) ** 2 * spread + noise

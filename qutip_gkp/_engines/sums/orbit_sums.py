@@ -17,7 +17,7 @@ from qutip_gkp._geometry.integrals.gaussian_interval import interval_integral
 from qutip_gkp._geometry.integrals.gaussian_polygon import polygon_integral
 from qutip_gkp._geometry.lattices.points import ragged_ranges, slices_by_size
 from qutip_gkp._logs import EPS
-from qutip_gkp._types import Array, Floats
+from qutip_gkp._types import Array, Complexes, Floats
 
 # The longest lists, in areas of the cell: they take some 20 ms to make.
 _SERIES_REACH = 20.0
@@ -51,8 +51,12 @@ class Isotropic(NamedTuple):
 def summed(
     plane: Plane, kernel: Isotropic, log_tolerance: Floats, tight: bool
 ) -> tuple[Floats, Floats, bool]:
-    """χ and its error, which is infinite where neither list reaches; and whether Fourier took part."""
-    budget = _MARGIN - (np.minimum(log_tolerance, _LOG_TIGHT) if tight else log_tolerance)
+    """χ, its error (infinite where neither list reaches), and whether Fourier took part."""
+    budget = _MARGIN - log_tolerance
+    if tight:
+        budget = np.maximum(budget, _MARGIN - _LOG_TIGHT)
+        if plane.is_box:  # its terms are cheap, so the rarest Pauli gets the likeliest's digits
+            budget += plane.longest**2 / 8 / kernel.variance
     reach = 2 * budget * kernel.variance
     if len(reach) == 1 and reach[0] < 1.5 * plane.area:  # a handful of terms
         return *_series(plane, kernel, budget, reach), False
@@ -114,6 +118,8 @@ def _series(
     half_precision = scale * scale * 0.5
     depth = np.maximum(rooms[kept] * half_precision + 2, pairs.least_depth[term])
     corners = pairs.corners.take(term, axis=1) * scale
+    mantissa: Complexes
+    exponent: Floats
     if plane.is_box:
         low, high = corners.view(float)
         sides, exponents = interval_integral(low, high, waves.view(float), depth.repeat(2))
@@ -156,5 +162,7 @@ def _fourier(plane: Plane, kernel: Isotropic, budget: Floats) -> tuple[Floats, F
     lever = 4 + blur + np.abs(peak) * np.sqrt(2 * steepness)
     rounding = np.bincount(owner, np.abs(heights) * np.add.reduceat(peaks, firsts) * lever, size)
     # Each s leaves out the t of a ring, and the s left out weigh less than those that are kept.
-    left_out = (1 + waves.mass[ends - 1]) * (4 + 4 * math.pi / plane.area / spread) * np.exp(-budget)
+    left_out = (
+        (1 + waves.mass[ends - 1]) * (4 + 4 * math.pi / plane.area / spread) * np.exp(-budget)
+    )
     return table @ plane.fourier_map, left_out + EPS * plane.skew * rounding

@@ -46,6 +46,8 @@ class Plane:
     is_box: bool
     area: float
     shortest: float
+    longest: float
+    """The lengths of the basis."""
     radius: float
     """Of the cell."""
     skew: float
@@ -72,7 +74,7 @@ class Plane:
         paulis = phases[..., None] * np.eye(d * d)[class_index(images, dims)]
         transfer = np.einsum("gsa,gtb->stab", paulis, paulis.conj()).reshape(-1, d * d, d * d)
         chi = process.chi_of(process.superoperator_of_transfer(transfer, dims, dims), dims)
-        return chi.reshape(len(chi), -1).view(float) / len(images)
+        return np.asarray(chi.reshape(len(chi), -1).view(float) / len(images))
 
 
 @lru_cache(maxsize=128)
@@ -115,6 +117,7 @@ def plane_of(code: Code, decoder: Code) -> Plane | None:
         bool(is_box),
         float(abs(np.linalg.det(real))),
         float(lengths.min()),
+        float(lengths.max()),
         radius,
         own.skew + float(flaws[exact].max() + is_box * slant) / (4 * EPS),
     )
@@ -171,8 +174,9 @@ def pairs_of(plane: Plane, reach: float) -> Pairs:
     s, t = (class_index((total + sign * apart) // 2, (d,)) for sign in (1, -1))
     phases = roots_of_unity(2 * d)[total[:, 1] * apart[:, 0] % (2 * d)]
     to_chi = np.zeros((len(first), 2, d**4), dtype=complex)
-    np.add.at(to_chi, (orbit, 0, s * d * d + t), phases)
-    np.add.at(to_chi, (orbit, 1, s * d * d + t), 1j * signs * phases)
+    place = 2 * d**4 * orbit + d * d * s + t
+    np.add.at(to_chi.reshape(-1), place, phases)
+    np.add.at(to_chi.reshape(-1), place + d**4, 1j * signs * phases)
     row, column = row[first], column[first]
     still, corners = length2[column] == 0, plane.corners[:3:2] if plane.is_box else plane.corners
     return Pairs(
