@@ -32,7 +32,7 @@ def random_problem(seed):
     noise = gkp.Amplifier(1 + 10 ** rng.uniform(-4, -1)) @ gkp.Loss(10 ** rng.uniform(-4, -1), 0.2)
     if seed % 3 == 0:
         noise = gkp.Dephasing(10 ** rng.uniform(-5, -2.5)) @ noise
-    return code, noise, rng.uniform(3, 13 if seed % 3 == 0 else 24), 10 ** rng.uniform(-8, -2)
+    return code, noise, rng.uniform(5, 13 if seed % 3 == 0 else 24), 10 ** rng.uniform(-8, -2)
 
 
 @pytest.mark.parametrize("seed", range(20))

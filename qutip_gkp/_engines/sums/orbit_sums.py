@@ -19,10 +19,10 @@ from qutip_gkp._geometry.lattices.points import ragged_ranges, slices_by_size
 from qutip_gkp._logs import EPS
 from qutip_gkp._types import Array, Complexes, Floats
 
-# The longest lists, in areas of the cell: they take some 20 ms to make.
-_SERIES_REACH = 20.0
-_FOURIER_REACH = 4e4
-_NEIGHBOURS_REACH = 100.0
+# The longest lists, by squared length in areas of the cell. Each has a few megabytes at most.
+_SERIES_REACH = 16.0
+_FOURIER_REACH = 2.0**15
+_NEIGHBOURS_REACH = 128.0
 # Rounding leaves about this in a Fourier sum, so a finer tolerance needs the series.
 _FOURIER_TOLERANCE = math.log(2e-13)
 # A term is dropped this many e-folds below the tolerance, since there are many like it.
@@ -93,9 +93,9 @@ def summed(
     return chi, error, bool(by_fourier.any())
 
 
-def _listed(reach: float) -> float:
+def _listed(plane: Plane, reach: float) -> float:
     """The reach of the list to ask for, from a few sizes so that it is made only once."""
-    return 2.0 ** max(math.frexp(reach)[1], 1)
+    return plane.area * 2.0 ** max(math.frexp(reach / plane.area)[1], 0)
 
 
 def _series(
@@ -107,7 +107,7 @@ def _series(
     """
     drift, spread, noise, variance = kernel
     most = float(reach[reach.argmax()])
-    pairs = pairs_of(plane, _listed(most))
+    pairs = pairs_of(plane, _listed(plane, most))
     width = pairs.rank.searchsorted(most)
     weights = (spread * noise)[:, None] * pairs.length2[:width]
     rooms = reach[:, None] - weights - pairs.gap2[:width]
@@ -137,8 +137,8 @@ def _fourier(plane: Plane, kernel: Isotropic, budget: Floats) -> tuple[Floats, F
     drift, spread, noise, _ = kernel
     size, period = len(budget), 2 * plane.code.dims[0]
     outer, inner = 2 * budget / noise, 2 * budget / spread
-    waves = waves_of(plane, _listed(outer.max()))
-    near = neighbours_of(plane, _listed(inner.max()))
+    waves = waves_of(plane, _listed(plane, outer.max()))
+    near = neighbours_of(plane, _listed(plane, inner.max()))
     ends = waves.length2.searchsorted(outer)
     owner, s = ragged_ranges(ends)
     peak = (1 + drift.conj())[owner] * waves.vector[s]

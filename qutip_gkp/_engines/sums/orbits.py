@@ -146,7 +146,7 @@ class Pairs(NamedTuple):
     """From the real and imaginary part of each value to those of χ."""
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=16)
 def pairs_of(plane: Plane, reach: float) -> Pairs:
     """The terms of the series up to the rank ``reach``."""
     d = plane.code.dims[0]
@@ -206,7 +206,7 @@ class Waves(NamedTuple):
     """The running sum of |weight|."""
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=16)
 def waves_of(plane: Plane, reach: float) -> Waves:
     """The plane waves of the Fourier sum up to the squared length ``reach``."""
     code, vectors = plane.code, plane.points(math.sqrt(reach))
