@@ -69,7 +69,7 @@ def test_the_symmetries_that_are_found():
 
 def test_a_cell_with_less_symmetry_than_its_lattice():
     code = gkp.hexagonal()
-    cell = gkp.Cell.parallelepiped(code.sigma / math.sqrt(2))
+    cell = gkp.Cell.parallelepiped(code.sigma.T / math.sqrt(2))
     assert len(orbits.plane_of(code, code.with_cell(cell)).symmetries) == 4
     found, expected = (
         gkp.logical_channel(code, gkp.Loss(0.05), db=8, decoder=cell, method=x)

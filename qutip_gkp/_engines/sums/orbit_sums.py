@@ -65,9 +65,11 @@ def summed(
     order, area = len(plane.symmetries), plane.area
     cells = (np.sqrt(reach) + plane.radius) ** 2 * (math.pi / area / order)
     pairs = cells * (1 + reach / (kernel.spread * kernel.noise) * (math.pi / area / 4))
-    series = pairs * (6e-7 if plane.is_box else 1e-5)
-    series[reach > _SERIES_REACH * area] = np.inf
+    series = pairs * (6e-7 if plane.is_box else 2.5e-5)
     shallow = np.minimum(budget, 4.0 - cost.FOURIER_REACH)
+    budget = budget + np.log1p(pairs * (order / 100))  # a long series leaves out more
+    reach = 2 * budget * kernel.variance
+    series[reach >= _SERIES_REACH * area] = np.inf
     outer, inner = shallow / kernel.noise * (2 / area), shallow / kernel.spread * (2 / area)
     fourier = outer * (2 + inner) * ((5e-8 if plane.is_box else 2e-7) / order) + 1e-6
     barred = (outer > _FOURIER_REACH) | (inner > _NEIGHBOURS_REACH)
@@ -79,7 +81,8 @@ def summed(
     chi = np.zeros((len(reach), 2 * plane.code.dims[0] ** 4))
     error = np.full(len(reach), np.inf)
     possible = seconds < np.inf
-    if seconds[possible].sum() > _SECONDS:
+    # An average over angles is of no use with one of them missing.
+    if seconds[possible].sum() > _SECONDS or (np.iscomplexobj(kernel.drift) and not possible.all()):
         return chi, error, False
     for chosen in (possible & ~by_fourier, by_fourier):
         which = chosen.nonzero()[0]
@@ -141,14 +144,19 @@ def _fourier(plane: Plane, kernel: Isotropic, budget: Floats) -> tuple[Floats, F
     near = neighbours_of(plane, _listed(plane, inner.max()))
     ends = waves.length2.searchsorted(outer)
     owner, s = ragged_ranges(ends)
-    peak = (1 + drift.conj())[owner] * waves.vector[s]
+    peak = (1 + drift.conj()).repeat(ends) * waves.vector.take(s)
     nearest = np.rint(peak.view(float).reshape(-1, 2).dot(plane.to_basis))
     miss = nearest.dot(plane.basis.view(float).reshape(2, 2)).view(complex)[:, 0] - peak
+    radius = np.sqrt((outer.repeat(ends) - waves.length2.take(s)) * (noise / spread).repeat(ends))
+    # Between narrow peaks, most s have no t within that radius.
+    distance = np.abs(miss)
+    kept = (np.minimum(distance, near.length[1] - distance) <= radius).nonzero()[0]
+    owner, s, miss = owner[kept], s[kept], miss[kept]
+    counts = near.length.searchsorted((radius + distance)[kept], "right")
     blur, steepness = (noise / 2)[owner] * waves.length2[s], (spread / 2)[owner]
-    start = residue_index(nearest, plane.code.moduli) * len(near.gap2)
+    start = residue_index(nearest.take(kept, axis=0), plane.code.moduli) * len(near.length)
     row = (owner * period**2 + waves.residue[s]) * period**2
 
-    counts = np.maximum(near.gap2.searchsorted((budget[owner] - blur) / steepness), 1)
     firsts = counts.cumsum() - counts
     step = np.arange(firsts[-1] + counts[-1]) - firsts.repeat(counts)
     apart = miss.repeat(counts) + near.vector.take(step)
@@ -159,10 +167,9 @@ def _fourier(plane: Plane, kernel: Isotropic, budget: Floats) -> tuple[Floats, F
     values = (heights.repeat(counts) * peaks)[::-1]
     table = np.bincount(place[::-1], values, size * period**4).reshape(size, -1)
     # Rounding moves a peak by EPS times its distance, and an exponent by its slope times that.
-    lever = 4 + blur + np.abs(peak) * np.sqrt(2 * steepness)
+    lever = 4 + blur + np.abs(peak[kept]) * np.sqrt(2 * steepness)
     rounding = np.bincount(owner, np.abs(heights) * np.add.reduceat(peaks, firsts) * lever, size)
     # Each s leaves out the t of a ring, and the s left out weigh less than those that are kept.
-    left_out = (
-        (1 + waves.mass[ends - 1]) * (4 + 4 * math.pi / plane.area / spread) * np.exp(-budget)
-    )
+    ring = 4 + 4 * math.pi / plane.area / spread
+    left_out = (1 + waves.mass[ends - 1]) * ring * np.exp(-budget)
     return table @ plane.fourier_map, left_out + EPS * plane.skew * rounding

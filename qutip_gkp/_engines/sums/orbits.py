@@ -227,9 +227,9 @@ def waves_of(plane: Plane, reach: float) -> Waves:
 
 
 class Neighbours(NamedTuple):
-    """Lattice vectors, in the order of their distance to the points that round to the origin."""
+    """Lattice vectors, shortest first."""
 
-    gap2: Floats
+    length: Floats
     vector: Complexes
     residue: Ints
     """That of each vector plus any other, of shape (residues of the other, vectors)."""
@@ -237,14 +237,12 @@ class Neighbours(NamedTuple):
 
 @lru_cache(maxsize=32)
 def neighbours_of(plane: Plane, reach: float) -> Neighbours:
-    """Those up to the squared distance ``reach``."""
-    box = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) @ plane.basis / 2
-    vectors = plane.points(math.sqrt(reach) + np.abs(box).max())
-    gap2 = _distance(box[np.angle(box).argsort()], vectors @ plane.basis) ** 2
-    vectors, moduli = vectors[gap2.argsort(kind="stable")], plane.code.moduli
+    """Those within the squared distance ``reach`` of any point that rounds to the origin."""
+    vectors, moduli = plane.points(math.sqrt(reach) + 1.001 * plane.longest), plane.code.moduli
+    vectors = vectors[np.abs(vectors @ plane.basis).argsort(kind="stable")]
     others = np.indices((2 * moduli).tolist()).reshape(2, -1).T
-    residue = residue_index(others[:, None] + vectors, moduli)
-    return Neighbours(np.sort(gap2), vectors @ plane.basis, residue)
+    points = vectors @ plane.basis
+    return Neighbours(np.abs(points), points, residue_index(others[:, None] + vectors, moduli))
 
 
 def _distance(corners: Complexes, points: Complexes) -> Floats:
