@@ -73,8 +73,8 @@ def _kernel(steps: Sequence[Step]) -> Isotropic | None:
     for step in rest:
         if not isinstance(step, GaussianStep) or step.base.tobytes() != _IDENTITY * size:
             return None
-        uneven = (x.reshape(size, 4).dot(_UNEVEN) for x in (step.drift, step.noise))
-        if any(map(np.count_nonzero, (step.shift, *uneven))):
+        uneven = np.concatenate([step.drift, step.noise]).reshape(-1, 4).dot(_UNEVEN)
+        if np.count_nonzero(uneven) or np.count_nonzero(step.shift):
             return None
         own, added = _plain(step.drift[:, 0, 0]), _plain(step.noise[:, 0, 0])
         drift, noise = own + (1 + own) * drift, (1 + own) ** 2 * noise + added

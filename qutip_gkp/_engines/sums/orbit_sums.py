@@ -6,7 +6,7 @@ a turned kernel's result is right only once it is added to that of the opposite 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -112,15 +112,19 @@ def _series(
     most = float(reach[reach.argmax()])
     pairs = pairs_of(plane, _listed(plane, most))
     width = pairs.rank.searchsorted(most)
-    weights = (spread * noise)[:, None] * pairs.length2[:width]
-    rooms = reach[:, None] - weights - pairs.gap2[:width]
-    kept = rooms > pairs.least_room[:width]
-    owner, term = kept.nonzero()
-    scale = (variance**-0.5)[owner]
-    waves = (drift * spread)[owner] * scale * pairs.wave[term]
+    owner: Any = 0
+    term: Any = slice(width)
+    # For one kernel on a box, a few needless terms cost less than sorting them out.
+    if len(reach) > 1 or not plane.is_box:
+        sizes = (spread * noise)[:, None] * pairs.length2[term] + pairs.gap2[term]
+        owner, term = (reach[:, None] - sizes > pairs.least_room[term]).nonzero()
+    scale = variance[owner] ** -0.5
     half_precision = scale * scale * 0.5
-    depth = np.maximum(rooms[kept] * half_precision + 2, pairs.least_depth[term])
-    corners = pairs.corners.take(term, axis=1) * scale
+    waves = (drift[owner] * spread[owner] * scale) * pairs.wave[term]
+    weight = (spread[owner] * noise[owner] * half_precision) * pairs.length2[term]
+    room = (budget[owner] + 2) - weight - half_precision * pairs.gap2[term]
+    depth = np.maximum(room, pairs.least_depth[term])
+    corners = np.multiply(pairs.corners[:, term], scale, order="C")
     mantissa: Complexes
     exponent: Floats
     if plane.is_box:
@@ -129,8 +133,8 @@ def _series(
         mantissa, exponent = sides[::2] * sides[1::2], exponents[::2] + exponents[1::2]
     else:
         mantissa, exponent = polygon_integral(corners.T, waves, np.minimum(depth, _FULL_DEPTH))
-    values = np.zeros(kept.shape, dtype=complex)
-    values[kept] = mantissa * np.exp(exponent - weights[kept] * half_precision)
+    values = np.zeros((len(reach), width), dtype=complex)
+    values[owner, term] = mantissa * np.exp(exponent - weight)
     error = pairs.left_out[pairs.rank.searchsorted(reach)] * np.exp(-budget)
     return values.view(float).dot(pairs.to_chi[: 2 * width]), error
 

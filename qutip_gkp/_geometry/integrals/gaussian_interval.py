@@ -43,7 +43,6 @@ def interval_integral(
     exponent.real, exponent.imag = decay[near], waves * edges
     tails = np.zeros(2 * count, dtype=complex)
     tails[near] = scaled_tail(edges, waves) * np.exp(exponent)
-    inside = ((low < 0) & (high >= 0)).nonzero()[0]
     mantissa = tails[:count] - tails[count:]
-    mantissa.real[inside] += np.exp(wave[inside] ** 2 * -0.5)
+    mantissa.real += np.exp(wave * wave * -0.5) * ((low < 0) & (high >= 0))
     return mantissa, gap * gap * -0.5
