@@ -101,3 +101,15 @@ def test_refusals(keywords, message):
 def test_a_cutoff_that_cuts_the_codewords_warns():
     with pytest.warns(gkp.AccuracyWarning):
         gkp.analyze(SQUARE, codewords=kets(SQUARE, 8), cutoff=25)
+
+
+def test_a_phase_that_is_a_guess_warns():
+    """On the cell's edge |1⟩ has no overlap; its guessed phase took the infidelity to a third."""
+    shift = gkp.Displacement(1j * math.sqrt(math.pi / 8))
+    cell = gkp.matched_cell(SQUARE, shift, db=5)
+    sums = [shift(x) for x in kets(SQUARE, 5, basis="gaussian")]
+    with pytest.warns(gkp.AccuracyWarning, match=r"codewords\[1\] has no phase"):
+        gkp.analyze(SQUARE, codewords=sums, decoder=cell)
+    moved = gkp.analyze(SQUARE, codewords=[shift(x) for x in kets(SQUARE, 5)], decoder=cell)
+    assert moved.infidelity == pytest.approx(gkp.analyze(SQUARE, db=5).infidelity)
+    assert gkp.analyze(SQUARE, codewords=sums, decoder="petz").infidelity == 0

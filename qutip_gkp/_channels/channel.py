@@ -118,7 +118,8 @@ def _encoding(
             "decoder='matched' needs db or delta, whose envelope shapes the cell; got codewords. "
             "Pass matched_cell(code, noise, db=...) as the decoder"
         )
-    return np.zeros(len(code.dims)), given_codewords(code, codewords)
+    words = given_codewords(code, codewords, phases_matter=named not in arguments.RECOVERIES)
+    return np.zeros(len(code.dims)), words
 
 
 def solved_channel(problem: Problem) -> qutip.Qobj:
