@@ -113,3 +113,25 @@ def test_a_phase_that_is_a_guess_warns():
     moved = gkp.analyze(SQUARE, codewords=[shift(x) for x in kets(SQUARE, 5)], decoder=cell)
     assert moved.infidelity == pytest.approx(gkp.analyze(SQUARE, db=5).infidelity)
     assert gkp.analyze(SQUARE, codewords=sums, decoder="petz").infidelity == 0
+
+
+def test_sums_of_many_gaussians_and_of_complex_ones():
+    code = gkp.hexagonal()
+    found = gkp.logical_channel(code, NOISE, codewords=kets(code, 11, basis="gaussian"))
+    np.testing.assert_allclose(
+        found.full(), gkp.logical_channel(code, NOISE, db=11).full(), atol=1e-9
+    )
+
+    def cat(alpha):
+        """The fringes have a weight of exp(−2|α|²), and count all the same."""
+        mean = math.sqrt(2) * np.array([alpha.real, alpha.imag])
+        turned, fringe = 1j * np.array([-mean[1], mean[0]]), math.exp(-2 * abs(alpha) ** 2)
+        weights = np.array([1, 1, fringe, fringe]) / (2 + 2 * fringe)
+        ket = sum(qutip.coherent(120, x, method="analytic") for x in (alpha, -alpha))
+        return gkp.GaussianState([mean, -mean, turned, -turned], np.eye(2) / 2, weights), ket
+
+    first, second = (
+        gkp.analyze(code, gkp.Loss(0.005), codewords=x, decoder="petz").infidelity
+        for x in zip(cat(5 + 2j), cat(-2 + 5j), strict=True)
+    )
+    assert first == pytest.approx(second)

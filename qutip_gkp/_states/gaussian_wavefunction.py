@@ -1,5 +1,6 @@
 """⟨μ, k|φ⟩ of a pure Gaussian state, or of a weighted sum that is pure: the paper's Eq. (73)."""
 
+import copy
 import math
 
 import numpy as np
@@ -15,6 +16,8 @@ from qutip_gkp._zak.passive import as_symplectic
 from qutip_gkp._zak.sizes import chunks
 
 _PROBES = 64
+_NEIGHBOURS = 64
+_DEPTH = 50.0
 
 
 class _PositionKernel:
@@ -42,6 +45,23 @@ class _PositionKernel:
             logs = self.log_weights[:, None] + exponents.sum(axis=-1)
             result[part] = np.exp(logs.real.clip(-700, 300) + 1j * logs.imag).sum(axis=0)
         return result
+
+    def on_grid(self, x: Floats, other: Floats) -> Complexes:
+        """The same to rounding, for points in order: a run takes only the terms that reach it."""
+        _limits.OPERATIONS.check("the wavefunction", 1e4 * len(x) * self.q.size)
+        # The greatest size of each term, which imaginary means raise above its weight.
+        q, drift = self.q.imag[:, None], self.p.imag[:, None] - self.q.imag[:, None] @ self.slope.mT
+        raised = q @ self.precision @ q.mT + drift @ np.linalg.solve(self.residual, drift.mT)
+        heights = self.log_weights.real + raised.ravel() / 2
+        reaches = 2 * (heights - heights.max() + _DEPTH)[:, None] * self.spreads.diagonal(0, 1, 2)
+        reaches = np.sqrt(np.maximum(reaches, 0))
+        low, high, runs = self.q.real - reaches, self.q.real + reaches, []
+        for run in np.array_split(x, math.ceil(len(x) / _NEIGHBOURS)):
+            middle, near = (run + other) / 2, copy.copy(self)
+            terms = np.flatnonzero(((low < middle.max(0)) & (middle.min(0) < high)).all(axis=1))
+            vars(near).update({name: values[terms] for name, values in vars(self).items()})
+            runs.append(near(run, other))
+        return np.concatenate(runs)
 
     def probes(self) -> Floats:
         """Positions in and beside the heaviest terms."""
@@ -91,7 +111,7 @@ def gaussian_ket(state: GaussianState) -> Complexes:
         line, step = trapezoid_grid(radius(cutoff), 2 * radius(cutoff))
         _limits.ELEMENTS.check("the state", 4 * modes * len(line) ** modes)
         grid = np.stack(np.meshgrid(*[line] * modes, indexing="ij"), axis=-1)
-        ket = scale * kernel(grid.reshape(-1, modes), anchor).reshape(grid.shape[:-1])
+        ket = scale * kernel.on_grid(grid.reshape(-1, modes), anchor).reshape(grid.shape[:-1])
         table = step * hermite_functions(cutoff, line)
         for axis in range(modes):
             ket = along(table, ket, axis)
