@@ -127,6 +127,7 @@ DENSITY_TERMS = Limit(
 STIM_TARGETS = Limit(
     2 * 10**6, "targets of a circuit to decode, with its loops unrolled", "Try fewer rounds"
 )
+STIM_OBSERVABLES = Limit(4096, "observables of a circuit to decode", "Number them from 0")
 
 # Fock space and states
 CUTOFF = Limit(4096, "Fock levels of a mode (0.25 GiB of memory for its state)", _LESS_FOCK)

@@ -276,6 +276,7 @@ def test_refusals_name_the_culprit(analog):
     refused("decompose for matching.* at S 4, after 1 TICKs, that flips D0 D1 D2 L0", triple)
     refused("non-deterministic", stim.Circuit("H 0\nM 0" + watched))
     refused("circuit is too large", memory(rounds=10**9))
+    refused("4096 observables", stim.Circuit("M 0\nOBSERVABLE_INCLUDE(100000000) rec[-1]"))
     refused("shots must be", memory(), shots=0)
     refused("max_errors must be", memory(), max_errors=0)
     refused("progress_bar must be", memory(), progress_bar="bar")
@@ -290,3 +291,10 @@ def test_noise_without_a_kernel_has_no_analog_weights():
     circuit = stim.Circuit("R 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
     options = {"db": 3, "cells": "plain", "analog": False, "shots": 2000}
     assert errors(circuit, kraus, **options).errors == errors(circuit, None, **options).errors > 0
+
+
+def test_a_certain_error_is_undone_or_refused():
+    circuit = stim.Circuit("X_ERROR(1) 0\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    assert gkp.logical_errors(circuit, SQUARE, db=math.inf, shots=10).errors == 0
+    with pytest.raises(ValueError, match="no error of probability 1"):
+        gkp.logical_errors(circuit, SQUARE, db=math.inf, shots=10, analog=False)

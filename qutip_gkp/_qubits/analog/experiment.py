@@ -37,6 +37,7 @@ def checked_experiment(circuit: object) -> "stim.Circuit":
             "circuit must have an OBSERVABLE_INCLUDE instruction, to define a logical error; got "
             f"none among {_checks.shown(len(checked))} instructions"
         )
+    _limits.STIM_OBSERVABLES.check("circuit", checked.num_observables)
     return checked
 
 
@@ -73,6 +74,13 @@ class Plain(Experiment):
         self.noisy, self.detectors = averaged(circuit, model), circuit.num_detectors
         matching = import_extra("pymatching", "stim").Matching
         self.matching = matching.from_detector_error_model(error_model(self.noisy))
+        try:
+            self.matching.decode(np.zeros(self.detectors, dtype=bool))
+        except ValueError as error:
+            raise ValueError(
+                "circuit must have no error of probability 1 for analog=False; got one, to which "
+                f"PyMatching can give no weight ({error}). Write it as a gate, such as X[ideal]"
+            ) from None
         self.batch = int(np.clip(8 * _ENTRIES // (self.detectors + 1), 1, 1 << 14))
 
     def shots(self, count: int, generator: np.random.Generator) -> tuple[Bools, Bools]:
