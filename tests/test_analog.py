@@ -298,3 +298,7 @@ def test_a_certain_error_is_undone_or_refused():
     assert gkp.logical_errors(circuit, SQUARE, db=math.inf, shots=10).errors == 0
     with pytest.raises(ValueError, match="no error of probability 1"):
         gkp.logical_errors(circuit, SQUARE, db=math.inf, shots=10, analog=False)
+
+
+def test_no_noise_prints_as_none():
+    assert ", None, delta=0.5," in repr(gkp.AnalogSampler(SQUARE, delta=0.5))

@@ -222,7 +222,7 @@ class Composition(OscillatorMap):
         return placements, total
 
     def __repr__(self) -> str:
-        return " @ ".join(map(repr, reversed(self.parts)))
+        return " @ ".join(map(repr, reversed(self.parts))) or "None"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
