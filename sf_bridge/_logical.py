@@ -7,6 +7,7 @@ The channel is Eq. (G1) with the codewords of Eq. (G3), in the paper's appendix
 import contextlib
 import functools
 import math
+import reprlib
 import warnings
 from typing import Any
 
@@ -57,7 +58,8 @@ def logical_channel(
     decoder
         The code on the outputs. By default it is ``code`` or, where the number of modes changes,
         the one-mode code that ``code`` is a product of. It may also be a ``Cell``, "matched",
-        "petz" or "optimal", as in `qutip_gkp.logical_channel`.
+        "petz" or "optimal", as in `qutip_gkp.logical_channel`. The names are for Gaussian programs,
+        and the last two undo the program's gates along with its noise.
     **options
         ``method``, ``rtol``, ``cutoff``, ``shots``, ``seed`` and ``codewords``, passed on.
         With GKP ancillas or roundings the method is the Fourier sum, and only ``rtol`` applies.
@@ -159,6 +161,7 @@ def logical_state(
     if is_gaussian and (is_cheap or isinstance(decoder, str)):
         return _through_channel(circuit, outputs, decoder)
     wiring = wired(circuit, None, outputs, for_state=True)
+    _refuse_name(decoder)
     given = None if isinstance(decoder, gkp.Cell) else decoder
     readout = code_for("decoder", given, len(wiring.outputs), "the program's output")
     readout = readout.with_cell(decoder) if isinstance(decoder, gkp.Cell) else readout
@@ -254,6 +257,8 @@ def _problem(
 ) -> dict[str, Any]:
     """The arguments for qutip_gkp, with the defaults that the program implies."""
     _, inputs, outputs, preparations = conversion
+    if isinstance(conversion, Wiring):
+        _refuse_name(decoder)
     epsilons = [gkp_state(x).epsilon for x in preparations if x is not None]
     on_every_mode = isinstance(code, gkp.Code) and len(inputs) == len(outputs) == 1
     if isinstance(conversion, Wiring) or not on_every_mode:
@@ -262,10 +267,10 @@ def _problem(
             decoder = natural_decoder(code, inputs, outputs)
         elif isinstance(decoder, gkp.Cell):
             decoder = natural_decoder(code, inputs, outputs).with_cell(decoder)
-        if isinstance(conversion, Wiring) or not isinstance(decoder, str):
+        if not isinstance(decoder, str):
             decoder = code_for("decoder", decoder, len(outputs), "the program's output")
     if codewords is not None:
-        if epsilons:
+        if epsilons and not isinstance(conversion, Wiring):
             warn("codewords replace the program's GKP preparations; leave them out to use those")
     elif db is None and delta is None:
         if len(epsilons) < len(inputs):
@@ -280,6 +285,15 @@ def _problem(
             f"preparations, {epsilons}; leave it out to use those"
         )
     return {"code": code, "db": db, "delta": delta, "decoder": decoder}
+
+
+def _refuse_name(decoder: object) -> None:
+    if isinstance(decoder, str):
+        raise TypeError(
+            "decoder must be a Code or a Cell for a program with GKP ancillas, roundings or "
+            f"select=; got {reprlib.repr(decoder)}. Decoders by name need a Gaussian program; "
+            "matched_cell of a Gaussian model of the noise gives a Cell"
+        )
 
 
 def _agrees(epsilons: list[float], db: Any, delta: Any) -> bool:

@@ -44,6 +44,8 @@ def decode(state: Any, code: gkp.Code | None = None, by: str = "stabilizer") -> 
         convert = _bosonic
     else:
         advice = "; for a program, use logical_state" if isinstance(state, sf.Program) else ""
+        if isinstance(state, gkp.GaussianState | qutip.Qobj):
+            advice = ", which qutip_gkp.decode(code, state) takes"
         raise TypeError(
             "state must come from the gaussian, bosonic or fock engine of Strawberry Fields; "
             f"got {reprlib.repr(state)}{advice}"

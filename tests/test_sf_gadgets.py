@@ -361,5 +361,23 @@ def test_the_knill_program_is_a_round_of_teleportation(rotation):
 
 @pytest.mark.parametrize("decoder", ["matched", "petz"])
 def test_a_gadget_takes_no_decoder_by_name(decoder):
-    with pytest.raises(TypeError, match="decoder must be"):
+    with pytest.raises(TypeError, match="by name need a Gaussian program"):
         sf_bridge.analyze(knill(0.2, 0.2), inputs=[0], decoder=decoder)
+    with pytest.raises(TypeError, match="by name need a Gaussian program"):
+        sf_bridge.logical_state(knill(0.2, 0.2), decoder=decoder)
+
+
+def test_a_gadget_takes_codewords_only_at_their_default():
+    program = knill(0.3, 0.3)
+    assert channel(program, codewords=None) == pytest.approx(channel(program))
+    with pytest.raises(TypeError, match="got codewords"):
+        channel(program, codewords=[[1, 0], [0, 1]])
+
+
+def test_refusals_point_to_the_call_that_works():
+    with pytest.raises(TypeError, match=r"qutip_gkp\.decode"):
+        sf_bridge.decode(sf_bridge.to_state(sf.Program(1)))
+    with pytest.raises(ValueError, match="decoder='matched'; got one that leaves 1"):
+        sf_bridge.logical_channel(
+            sf.Program(2), db=8, inputs=[0, 1], outputs=[0], decoder="matched"
+        )

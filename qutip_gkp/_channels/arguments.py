@@ -92,6 +92,11 @@ class Noise(NamedTuple):
 def checked_noise(noise: object, code: Code, decoder: Code, named: str | None = None) -> Noise:
     checked = as_map("noise", noise)
     placements, outputs = checked._placements(len(code.dims))
+    if outputs != len(decoder.dims) and named == "matched":
+        raise ValueError(
+            f"noise must keep the code's {len(code.dims)} mode(s) for decoder='matched'; got one "
+            f"that leaves {outputs}. Pass a Code on those as the decoder"
+        )
     if outputs != len(decoder.dims) and named not in RECOVERIES:
         raise ValueError(
             f"decoder must have the {outputs} mode(s) that the noise leaves; got "

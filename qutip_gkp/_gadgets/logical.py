@@ -73,7 +73,7 @@ def _solved(
     rtol: object = 1e-6,
     **others: Any,
 ) -> Piece:
-    unused = {name for name in ("cutoff", "shots", "seed") if others.get(name) is None}
+    unused = {name for name in ("cutoff", "shots", "seed", "codewords") if others.get(name) is None}
     if unknown := sorted(others.keys() - unused):
         raise TypeError(
             "a program with GKP ancillas or roundings takes the options method and rtol; "
