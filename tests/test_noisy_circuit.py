@@ -104,3 +104,8 @@ def test_refusals_name_the_culprit():
         noisy("H 0", cells="voronoi")
     with pytest.raises(ValueError, match=r"db must be finite.*the step of CZ"):
         noisy("CZ 0 1", gkp.Loss(0.1))
+
+
+def test_an_ideal_loop_is_not_made_noisy_in_silence():
+    with pytest.raises(ValueError, match=r"REPEAT\[ideal\] 3"):
+        noisy("REPEAT[ideal] 3 {\nH 0\n}")

@@ -54,6 +54,11 @@ def with_steps(circuit: "stim.Circuit", noise_of: Callable[[Steps], str]) -> "st
         result = library.Circuit()
         for item in block:
             if isinstance(item, library.CircuitRepeatBlock):
+                if item.tag == _IDEAL_TAG:
+                    raise ValueError(
+                        "circuit must have the tag [ideal] on single instructions; got "
+                        f"REPEAT[ideal] {item.repeat_count}. Tag those inside the block"
+                    )
                 body, count = item.body_copy(), item.repeat_count
                 first, after = walked(body, layer)
                 later = first if after == layer or count == 1 else walked(body, after)[0]
