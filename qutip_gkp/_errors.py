@@ -4,10 +4,15 @@ import importlib
 import os
 import sys
 import warnings
+from collections.abc import Callable
+from contextvars import ContextVar
 from types import FrameType, ModuleType
+from typing import Generic, TypeVar
 
 _PACKAGE = os.path.dirname(__file__)
 _OWN_FOLDERS = (_PACKAGE + os.sep, os.path.join(os.path.dirname(_PACKAGE), "sf_bridge") + os.sep)
+_T = TypeVar("_T")
+_HELD: ContextVar[list[tuple[str, float | None]] | None] = ContextVar("held", default=None)
 
 
 class AccuracyWarning(UserWarning):
@@ -39,6 +44,9 @@ class DependentCodewordsError(ValueError):
 
 def warn_accuracy(message: str, absolute_error: float | None = None) -> None:
     """Issue an `AccuracyWarning` that points at the user's line, however deep the call is."""
+    if (held := _HELD.get()) is not None:
+        held.append((message, absolute_error))
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_OWN_FOLDERS):
@@ -46,6 +54,23 @@ def warn_accuracy(message: str, absolute_error: float | None = None) -> None:
     warning = AccuracyWarning(message)
     warning.absolute_error = absolute_error
     warnings.warn(warning, stacklevel=level)
+
+
+class Kept(Generic[_T]):
+    """A value for a cache, with its accuracy warnings held back so that every user gets them."""
+
+    def __init__(self, compute: Callable[[], _T]) -> None:
+        self._warnings: list[tuple[str, float | None]] = []
+        token = _HELD.set(self._warnings)
+        try:
+            self.silently = compute()
+        finally:
+            _HELD.reset(token)
+
+    def get(self) -> _T:
+        for warning in self._warnings:
+            warn_accuracy(*warning)
+        return self.silently
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

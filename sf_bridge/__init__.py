@@ -1,7 +1,7 @@
 """Strawberry Fields programs, files and states as inputs of qutip-gkp.
 
 Importing this package makes ``import strawberryfields`` work on current SciPy.
-"The paper" in its modules is Shaw, Doherty and Grimsmo, arXiv:2210.14919, cited by LaTeX label.
+"The paper" in its modules is Shaw, Doherty and Grimsmo, arXiv:2210.14919.
 """
 
 from sf_bridge import _sdk  # noqa: F401  (first, as it names the extra to install)
@@ -21,3 +21,7 @@ __all__ = [
     "to_program",
     "to_state",
 ]
+
+# A pickle of a function then names its public path.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

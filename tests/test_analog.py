@@ -302,3 +302,14 @@ def test_a_certain_error_is_undone_or_refused():
 
 def test_no_noise_prints_as_none():
     assert ", None, delta=0.5," in repr(gkp.AnalogSampler(SQUARE, delta=0.5))
+
+
+def test_a_step_that_misses_its_accuracy_warns_in_every_call():
+    circuit = stim.Circuit("R 0\nTICK\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    on_the_boundary = gkp.Displacement(math.sqrt(math.pi / 8))
+    problem = circuit, gkp.square(), on_the_boundary
+    for _ in range(2):
+        with pytest.warns(gkp.AccuracyWarning, match="boundary"):
+            gkp.noisy_circuit(*problem, db=math.inf, cells="plain")
+        with pytest.warns(gkp.AccuracyWarning, match="boundary"):
+            gkp.logical_errors(*problem, db=math.inf, cells="plain", analog=False, shots=10)

@@ -109,7 +109,7 @@ def confusion(joint):
 
 def test_a_table_tells_paulis_apart_as_the_syndromes_do():
     noise = gkp.Dephasing(2e-3) @ SKEWED
-    table = StepNoise(Model.checked(SQUARE, noise, 7, None, "plain"), "H 0").table
+    table = StepNoise(Model.checked(SQUARE, noise, 7, None, "plain"), "H 0").table.get()
     nodes, weights = np.polynomial.legendre.leggauss(14)
     k = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2) / math.sqrt(8)
     exact = diagonals(SQUARE, noise @ SQUARE.clifford("H"), k, 7, qutip.gates.snot())
@@ -120,7 +120,9 @@ def test_a_table_tells_paulis_apart_as_the_syndromes_do():
 def test_a_two_qubit_table_does_so_too():
     """Ideal codewords under independent shifts in q and p, where it is a sum of Gaussians."""
     noise = gkp.GaussianChannel(np.eye(2), np.diag([0.16, 0.09]))
-    table = StepNoise(Model.checked(SQUARE, noise, math.inf, None, "modified"), "CX 0 1").table
+    table = StepNoise(
+        Model.checked(SQUARE, noise, math.inf, None, "modified"), "CX 0 1"
+    ).table.get()
     nodes, weights = np.polynomial.legendre.leggauss(24)
     square = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2) / 2
     steps = np.indices((7, 7)).reshape(2, -1).T - 3
@@ -139,7 +141,7 @@ def test_a_table_that_misses_the_exact_channel_warns():
     step = StepNoise(Model.checked(SQUARE, SKEWED, 7, None, "plain"), "I")
     step.averages = step.averages[[0, 3, 2, 1]]
     with pytest.warns(gkp.AccuracyWarning, match="table of syndromes for an idle step"):
-        assert step.table.sum() == pytest.approx(1)
+        assert step.table.get().sum() == pytest.approx(1)
 
 
 def test_draws_follow_the_table():

@@ -97,7 +97,7 @@ class Analog(Experiment):
         self.symptoms = incidence(faults.edges, self.detectors + circuit.num_observables)
         self.matcher = Matcher(self.symptoms, self.detectors)
         self.sources = [
-            StepSource(kinds[gate].table, edges, self.matcher.edges)
+            StepSource(kinds[gate].table.get(), edges, self.matcher.edges)
             for gate, edges in faults.of_steps.items()
             if edges.nnz
         ]

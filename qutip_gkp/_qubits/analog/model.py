@@ -16,7 +16,7 @@ from qutip_gkp._channels.syndrome_table import syndrome_table
 from qutip_gkp._channels.syndromes import Syndromes
 from qutip_gkp._codes.code import Code
 from qutip_gkp._codes.constructions import tensor
-from qutip_gkp._errors import import_extra
+from qutip_gkp._errors import Kept, import_extra
 from qutip_gkp._maps.base import NoiseLike, OscillatorMap
 from qutip_gkp._maps.diagonal import Dephasing
 from qutip_gkp._maps.gaussian import RandomDisplacement
@@ -91,24 +91,27 @@ class StepNoise:
         values = np.maximum(list(found.pauli_probabilities.values()), 0.0)
         self.averages: Floats = values / max(values.sum(), 1.0)
         """The probability of each Pauli error, in Stim's order with the identity first."""
-        self._table = self.averages[None] if np.count_nonzero(values) == 1 else None
 
-    @property
-    def table(self) -> Floats:
+    @functools.cached_property
+    def table(self) -> Kept[Floats]:
         """The joint probability of each syndrome of a table and each Pauli error."""
-        if self._table is None:
-            noise = self.noise if self.deltas.all() else RandomDisplacement(_BLUR) @ self.noise
-            with np.errstate(under="ignore"):
-                problem = Syndromes.of(self.code, self.code, noise, None, self.deltas)
-                errors = StepErrors.of(problem, self.target)
-                self._table = syndrome_table(self.name, errors, self.decoder, self.averages)
-        return self._table
+        return Kept(self._table)
+
+    def _table(self) -> Floats:
+        if np.count_nonzero(self.averages) == 1:
+            return self.averages[None]
+        noise = self.noise if self.deltas.all() else RandomDisplacement(_BLUR) @ self.noise
+        with np.errstate(under="ignore"):
+            errors = StepErrors.of(
+                Syndromes.of(self.code, self.code, noise, None, self.deltas), self.target
+            )
+            return syndrome_table(self.name, errors, self.decoder, self.averages)
 
 
 @functools.lru_cache(maxsize=16)
-def step_noise(model: Model, gate: str) -> StepNoise:
+def step_noise(model: Model, gate: str) -> Kept[StepNoise]:
     try:
-        return StepNoise(model, gate)
+        return Kept(lambda: StepNoise(model, gate))
     except ValueError as error:
         where = "an idle step" if gate == IDLE else f"the step of {gate.split()[0]}"
         raise type(error)(f"{error} (in {where})") from None
@@ -142,7 +145,9 @@ def kinds_of(circuit: "stim.Circuit", model: Model) -> dict[str, StepNoise]:
 
     with_steps(circuit, noted)
     # The widest go first, since they are the ones that may be refused as too large.
-    return {gate: step_noise(model, gate) for gate in sorted(widths, key=lambda x: -widths[x])}
+    return {
+        gate: step_noise(model, gate).get() for gate in sorted(widths, key=lambda x: -widths[x])
+    }
 
 
 def averaged(circuit: "stim.Circuit", model: Model) -> "stim.Circuit":

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from qutip_gkp import _checks
 from qutip_gkp._codes.code import Code
-from qutip_gkp._errors import import_extra
+from qutip_gkp._errors import Kept, import_extra
 from qutip_gkp._maps.base import NoiseLike
 from qutip_gkp._progress import checked_bar
 from qutip_gkp._qubits.analog.experiment import (
@@ -101,7 +101,7 @@ def logical_errors(
     make_bar = checked_bar(progress_bar)
 
     problem = pickle.dumps((circuit, model, analog))
-    batch = _experiment(problem).batch
+    batch = _experiment(problem).get().batch
     starts = range(0, shots, batch * _BATCHES_PER_CALL)
     calls = ((problem, entropy, range(x, min(x + starts.step, shots), batch)) for x in starts)
     bar, total = make_bar(len(starts)), Counts(0, 0, 0, 0.0)
@@ -141,14 +141,14 @@ def _plain_fields(value: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=2)
-def _experiment(problem: bytes) -> Experiment:
+def _experiment(problem: bytes) -> Kept[Experiment]:
     """Each process prepares a problem once, so that a call carries only its description."""
-    return experiment_of(*pickle.loads(problem))
+    return Kept(lambda: experiment_of(*pickle.loads(problem)))
 
 
 def _run(problem: bytes, entropy: list[int], starts: range) -> list[Counts]:
     """A batch takes its random numbers from the number of its first shot, wherever it runs."""
-    experiment = _experiment(problem)
+    experiment = _experiment(problem).silently
     return [
         experiment.counts(min(starts.step, starts.stop - x), np.random.default_rng([*entropy, x]))
         for x in starts
