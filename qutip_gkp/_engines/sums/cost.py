@@ -74,6 +74,33 @@ def fourier_wins(series: Floats, fourier: Floats, log_tolerance: Floats) -> Bool
     return np.asarray(fourier * np.where(log_tolerance > FOURIER_REACH, 1, 3) < series)
 
 
+def of_waves(count: float, rank: int, faces: float) -> float:
+    """Listing the waves of a dephased sum, each with a step of f for each of ``faces``."""
+    return count * (1e-8 * rank + 5e-9 * faces)
+
+
+def of_mode_tables(entries: float, terms: float, products: float) -> float:
+    """Filling the one-mode tables, and reading them. The price of an entry keeps memory small."""
+    return 2e-6 * entries + 1.2e-7 * terms + 4e-9 * products
+
+
+def of_turned_waves(nodes: float, terms: float, rank: int) -> float:
+    """Turning the waves to each of their angles, and listing the t near each."""
+    return rank * (5e-8 * nodes + 2e-8 * terms)
+
+
+def patience_for_angles(
+    rival: Floats, log_tolerance: Floats, log_floor: Floats, fourier_only: bool
+) -> float:
+    """The seconds that a product of angles may take, against Fourier sums that take ``rival``.
+
+    Its nodes can take the series, and so reach tolerances that the rival cannot.
+    """
+    if fourier_only or log_tolerance.min() > FOURIER_REACH:
+        return float(rival.sum()) if rival.max() > LONG else 0.0
+    return 1e300 if log_floor.min() > FOURIER_REACH + math.log(1e3) else math.inf
+
+
 def of_fock_mode(cutoff: float) -> float:
     """One mode, whose readout is a product of matrices."""
     return 3 * (cutoff / 400) ** 3

@@ -13,6 +13,7 @@ from qutip_gkp._engines.sums.frame import Frame
 from qutip_gkp._engines.sums.kernel_sums import KernelSums, Raw
 from qutip_gkp._engines.sums.lattice_kernel import LatticeKernel, log_mass, on_lattice
 from qutip_gkp._engines.sums.series import DEEP
+from qutip_gkp._errors import TooLargeError
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import DephasingStep, EnvelopeStep, Step, taken
 from qutip_gkp._types import Array, Complexes, Floats, Ints
@@ -50,8 +51,11 @@ def dephased_floor(group: Group, steps: Sequence[Step], method: str) -> Floats:
     return np.asarray((floors.reshape(size, count) + log_likelihood).max(axis=1))
 
 
-def mixture(group: Group, steps: Sequence[Step], log_tolerance: Floats, method: str) -> Raw:
-    """The average over the angles of dephasing, with half of the tolerance spent on the nodes."""
+def mixture(group: Group, steps: Sequence[Step], log_tolerance: Floats, method: str, patience: float = math.inf) -> Raw:
+    """The average over the angles of dephasing, with half of the tolerance spent on the nodes.
+
+    It is refused if it would take more than ``patience`` seconds.
+    """
     size = len(log_tolerance)
     log_half = log_tolerance - math.log(2)
     nodes = angles.quadrature(steps, len(group.frame.code.dims), log_half)
@@ -70,6 +74,8 @@ def mixture(group: Group, steps: Sequence[Step], log_tolerance: Floats, method: 
     seconds = sums_at(sample)[0].plan(node_tolerance[sample], each_block=False)[1]
     # The points of a batch share their nodes, and each earns it a hundredth more time.
     _limits.SECONDS.check("this channel", float(seconds.mean()) * count / (1 + (size - 1) / 100))
+    if seconds.mean() * count > patience:
+        raise TooLargeError("the product of angles is slower than its rival")
 
     total = Raw.empty(group, size)
     total.log_error = log_half.copy()

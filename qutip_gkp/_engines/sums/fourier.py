@@ -7,6 +7,7 @@ accuracy is absolute.
 It is the Poisson resummation of the paper's Eq. (88), and is not in the paper.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -40,16 +41,20 @@ class Fourier:
 
     def run(self, which: Ints, log_tolerance: Floats) -> FourierResult:
         """Sum the kernels ``which``, each to its absolute tolerance."""
-        places, out_phases, in_phases = _gathers(self.group)
         budget = _budget(log_tolerance)
-        product, error = np.ones((), dtype=complex), np.zeros(len(which))
-        for block, (rows, columns) in zip(self.blocks, places, strict=True):
-            table, block_error = block.summed(which, budget)
-            product = product * table[:, rows[:, None], columns]
-            error += block_error
-        product = product.reshape(len(which), *out_phases.shape, *in_phases.shape)
-        half = (product * in_phases.conj()).sum(axis=4)
-        return FourierResult((half * out_phases[:, :, None]).sum(axis=2), error)
+        tables, errors = zip(*[block.summed(which, budget) for block in self.blocks], strict=True)
+        return FourierResult(gathered(self.group, tables), np.sum(errors, axis=0))
+
+
+def gathered(group: Group, tables: Sequence[Complexes]) -> Complexes:
+    """The transfer matrices, from each block's tables by residues of (s, t)."""
+    places, out_phases, in_phases = _gathers(group)
+    product = np.ones((), dtype=complex)
+    for table, (rows, columns) in zip(tables, places, strict=True):
+        product = product * table[:, rows[:, None], columns]
+    product = product.reshape(-1, *out_phases.shape, *in_phases.shape)
+    half = (product * in_phases.conj()).sum(axis=4)
+    return np.asarray((half * out_phases[:, :, None]).sum(axis=2))
 
 
 def _budget(log_tolerance: Floats) -> Floats:

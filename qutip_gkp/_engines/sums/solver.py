@@ -12,7 +12,7 @@ import numpy as np
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines import lowdin, process
 from qutip_gkp._engines.process import Piece
-from qutip_gkp._engines.sums import dephasing
+from qutip_gkp._engines.sums import coupled, dephasing
 from qutip_gkp._engines.sums.blocks import Group, groups_of
 from qutip_gkp._engines.sums.coordinates import coordinates_of
 from qutip_gkp._engines.sums.cost import FOURIER_REACH
@@ -173,6 +173,7 @@ def _group_sums(part: Subsystem, size: int, request: Request) -> Iterator[_Group
         if max(*modes[0].values(), *modes[1].values()) == 1:
             continue
         sums = None if dephased else KernelSums(group, kernel, request.method)
+        is_coupled = dephased and coupled.applies(group, steps, request.method)
 
         def evaluate(
             index: Array | slice,
@@ -180,6 +181,9 @@ def _group_sums(part: Subsystem, size: int, request: Request) -> Iterator[_Group
             group: Group = group,
             whole: KernelSums | None = sums,
         ) -> Raw:
+            if is_coupled:
+                own = taken(steps, index)
+                return coupled.mixture(group, own, tolerance, floor[index], request.method)
             if whole is None:
                 return dephasing.mixture(group, taken(steps, index), tolerance, request.method)
             if len(tolerance) < size:
@@ -190,7 +194,7 @@ def _group_sums(part: Subsystem, size: int, request: Request) -> Iterator[_Group
             floor = sums.log_floor
         else:
             floor = dephasing.dephased_floor(group, steps, request.method)
-            if len(group.out_modes) > 1:
+            if len(group.out_modes) > 1 and not (is_coupled and floor.min() > -20):
                 floor = np.maximum(floor, _undephased_rate(part, size, request) - 0.5)
         problem = _GroupSum(modes, group, request.rtol, exact, sharp, floor, evaluate)
         yield problem.scouted() if sums is not None and sums.is_floor_costly else problem

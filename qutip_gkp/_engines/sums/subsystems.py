@@ -63,11 +63,11 @@ def _independent(
         yield range(max(count, len(decoder.dims))), code, decoder, steps
         return
     for modes in sets:
-        own = [x for step in steps if (x := _restricted(step, modes, count)) is not None]
+        own = [x for step in steps if (x := restricted(step, modes, count)) is not None]
         yield modes, code.restricted(tuple(modes)), decoder.restricted(tuple(modes)), own
 
 
-def _restricted(step: Step, modes: list[int], count: int) -> Step | None:
+def restricted(step: Step, modes: list[int], count: int) -> Step | None:
     if isinstance(step, EnvelopeStep):
         return EnvelopeStep(step.exponents[:, modes])
     if isinstance(step, DephasingStep):

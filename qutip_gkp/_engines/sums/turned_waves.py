@@ -1,0 +1,174 @@
+"""The dephased Fourier sum of coupled modes, where a gate comes before the dephasing.
+
+The gate correlates the envelopes of the modes, so that χ(s, t) is no product of one-mode factors.
+Each wave s gets angles of its own instead. Most waves are faint, and need a few coarse steps.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qutip_gkp._engines.sums import cost
+from qutip_gkp._engines.sums.frame import Frame
+from qutip_gkp._engines.sums.lattice_kernel import spread_of
+from qutip_gkp._engines.sums.residues import residue_index
+from qutip_gkp._engines.sums.waves import (
+    Listed,
+    Waves,
+    comb_height,
+    input_phases,
+    pair_of,
+    wave_vectors,
+)
+from qutip_gkp._geometry.lattices.points import Ellipsoids, ellipsoid_count, ellipsoid_points
+from qutip_gkp._logs import EPS
+from qutip_gkp._maps.kernel import Kernel
+from qutip_gkp._maps.steps import GaussianStep
+from qutip_gkp._types import Array, Complexes, Floats
+
+_CHUNK = 1 << 13
+
+
+class _Rules(NamedTuple):
+    """The trapezoid rules of the waves that matter."""
+
+    numbers: Floats
+    vectors: Floats
+    """Columns: the waves as the dephasing meets them."""
+    amplitude: Array
+    depth: Floats
+    """Terms are kept down to exp(−depth) of the amplitude."""
+    room: Floats
+    """What is left of the depth at the best angles and the best t."""
+    steps: Floats
+    """In standard deviations, by wave and angle."""
+    error: float
+    """Of aliasing, and of the waves that do not matter."""
+
+    @property
+    def upper(self) -> Floats:
+        return np.eye(self.steps.shape[1]) * self.steps[:, None, :] / math.sqrt(2)
+
+
+class TurnedWaves:
+    """The sum for one point: ``first``, then dephasing by ``variances`` of modes, then ``last``."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        first: Kernel,
+        variances: dict[int, float],
+        last: GaussianStep,
+        log_tolerance: float,
+    ) -> None:
+        self.frame, (outputs, inputs) = frame, wave_vectors(frame)
+        (centre, root, _), channel = spread_of(first), first.channel
+        self.pairs = np.array([pair_of(mode, len(outputs) // 2) for mode in variances])
+        self.deviations = np.sqrt(list(variances.values()))
+        self.noise, self.mean = channel.noise, channel.matrix @ centre + channel.shift
+        self.phases = centre @ inputs + input_phases(frame)
+        self.peaks = Ellipsoids((root.T @ inputs)[None] / math.sqrt(2))
+        self.height = float(comb_height(self.peaks)[0])
+        self.to_peak = np.linalg.solve(inputs, channel.matrix.T)
+        moved = channel.matrix @ root
+        self.sharpness = float(np.abs(moved).max() + np.abs(self.mean).max() + np.abs(centre).max())
+        spread = (moved @ moved.T + self.noise)[self.pairs[:, :, None], self.pairs[:, None, :]]
+        self.widths = np.linalg.eigvalsh(spread)[:, -1]
+        self.pulled = last.matrix.T @ outputs
+        self.last_form, self.last_phases = outputs.T @ last.noise @ outputs / 2, -last.shift @ outputs
+
+        # Noise that is the same in every direction damps a wave k at any angle. The rest, N',
+        # with the angles' own weight, leaves at least kᵀN'k/(1 + |N'| σ² |k|²).
+        values, eye = np.linalg.eigvalsh(self.noise), np.eye(len(outputs))
+        self.even, self.uneven = values[0], self.noise - values[0] * eye
+        self.slack = (values[-1] - values[0]) * self.deviations.max() ** 2
+        budget = max(len(outputs) / 2 + 0.5 - log_tolerance, 5.0)
+        least = self.even * eye + self.uneven / (1 + self.slack * 2 * budget / self.even)
+        form = self.pulled.T @ least @ self.pulled / 2 + self.last_form
+        self.waves = Waves(frame.decoder, form, budget)
+        self.sample, self.weight = self.waves.sample()
+        self.log_share = log_tolerance - math.log(8 * (len(self.sample.f) + 1) * self.weight)
+        """The tolerance of each wave."""
+
+    def seconds(self) -> float:
+        rules = self._rules(self.sample)
+        nodes = ellipsoid_count(rules.upper, rules.room)
+        upper = self.peaks.upper.repeat(len(nodes), axis=0)
+        terms = nodes @ ellipsoid_count(upper, rules.room / 2)
+        rank = len(self.pulled)
+        turning = cost.of_turned_waves(self.weight * nodes.sum(), self.weight * terms, rank)
+        return cost.of_waves(self.waves.count, rank, self.waves.face_pairs) + turning
+
+    def _rules(self, listed: Listed) -> _Rules:
+        s, _, f = listed
+        k, damping = self.pulled @ s.T, (s @ self.last_form * s).sum(axis=1)
+        length2 = (k * k).sum(axis=0)
+        uneven = (self.uneven @ k * k).sum(axis=0) / (1 + self.slack * length2)
+        depth = np.log(np.abs(f)) - damping - self.log_share
+        room = depth - (self.even * length2 + uneven) / 2
+        kept = room > 0
+        shares = np.exp(room[~kept]).sum() + 2 * len(self.pairs) * kept.sum()
+        s, k, room = s[kept], k[:, kept], room[kept]
+        amplitude = f[kept] * np.exp(-damping[kept])
+        if self.last_phases.any():
+            amplitude = amplitude * np.exp(1j * (s @ self.last_phases))
+        # At the angle θ + iη the integrand has grown by at most exp(growth), which bounds its
+        # harmonic ν by exp(growth − νη). The step puts the first alias below the wave's share.
+        own2, variances = (k[self.pairs] ** 2).sum(axis=1).T, self.deviations**2
+        needed = np.maximum(room, 1.5)[:, None]
+        eta = np.minimum(np.sqrt(2 * needed / (1 / variances + self.widths * own2)), 1.0)
+        growth = (eta**2 / variances + np.sinh(eta) ** 2 * self.widths * own2) / 2
+        growth += np.sinh(eta) * np.sqrt(own2) * np.linalg.norm(self.mean[self.pairs], axis=1)
+        steps = 2 * math.pi * eta / (needed + growth) / self.deviations
+        error = 2 * self.height * float(shares) * math.exp(self.log_share)
+        return _Rules(s, k, amplitude, depth[kept], room, steps, error)
+
+    def summed(self) -> tuple[Complexes, float]:
+        """Half of the terms by residues of (s, t), and the error of all."""
+        out_moduli, in_moduli = self.frame.decoder.moduli, self.frame.source.moduli
+        rows, columns = (math.prod((2 * x).tolist()) for x in (out_moduli, in_moduli))
+        # Small terms have a table of their own, or each would be rounded against a large sum.
+        real = np.zeros(2 * rows * columns)
+        table = np.zeros(len(real), dtype=complex)
+        error = shell = rounding = 0.0
+        for listed in self.waves:
+            rules = self._rules(listed)
+            error += rules.error
+            if not len(rules.room):
+                continue
+            row = residue_index(rules.numbers, out_moduli) * columns
+            volume = (rules.steps / math.sqrt(2 * math.pi)).prod(axis=1)
+            lever = np.abs(rules.vectors).max(axis=0) * self.sharpness + rules.depth - rules.room
+            lever += 16 + np.abs(rules.numbers @ self.last_phases)
+            radii2 = rules.depth - self.even * (rules.vectors**2).sum(axis=0) / 2
+            for nodes in ellipsoid_points(rules.upper, 0 * rules.steps, radii2, chunk=_CHUNK):
+                wave = nodes.owner
+                turns = nodes.coordinates.T * (rules.steps * self.deviations).T.take(wave, axis=1)
+                k = self._turned(rules.vectors.take(wave, axis=1), turns)
+                decay = nodes.norm2 + (self.noise @ k * k).sum(axis=0) / 2
+                kept = (decay < rules.depth[wave]).nonzero()[0]
+                wave, k, decay = wave[kept], k.take(kept, axis=1), decay[kept]
+                weight = rules.amplitude[wave] * volume[wave] * np.exp(-decay)
+                rounding += 2 * self.height * float(np.abs(weight) @ lever[wave])
+                if self.mean.any():
+                    weight = weight * np.exp(-1j * (self.mean @ k))
+                room, rows_at, volumes = rules.depth[wave] - decay, row[wave], volume[wave]
+                for t in self.peaks.around((self.to_peak @ k).T, room, 4 * _CHUNK):
+                    values = weight[t.owner] * np.exp(-t.norm2)
+                    shell += float(volumes[t.owner] @ (t.norm2 + 2 > room[t.owner]))
+                    if self.phases.any():
+                        values = values * np.exp(1j * (t.coordinates @ self.phases))
+                    place = rows_at[t.owner] + residue_index(t.coordinates, in_moduli)
+                    place += (np.abs(values) < 1e-6) * (rows * columns)
+                    np.add.at(table if np.iscomplexobj(values) else real, place, values)
+        # The last two e-folds of terms that were kept outnumber the first one left out.
+        error += 4 * shell * math.exp(self.log_share) + self.height * self.waves.left_out
+        table += real
+        return table.reshape(2, rows, columns).sum(axis=0), error + EPS * rounding
+
+    def _turned(self, k: Floats, turns: Floats) -> Floats:
+        cosines, sines = np.cos(turns), np.sin(turns)
+        q, p = k[self.pairs.T]
+        k[self.pairs.T] = cosines * q - sines * p, sines * q + cosines * p
+        return k
