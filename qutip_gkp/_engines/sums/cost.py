@@ -89,18 +89,6 @@ def of_turned_waves(nodes: float, terms: float, rank: int) -> float:
     return rank * (5e-8 * nodes + 2e-8 * terms)
 
 
-def patience_for_angles(
-    rival: Floats, log_tolerance: Floats, log_floor: Floats, fourier_only: bool
-) -> float:
-    """The seconds that a product of angles may take, against Fourier sums that take ``rival``.
-
-    Its nodes can take the series, and so reach tolerances that the rival cannot.
-    """
-    if fourier_only or log_tolerance.min() > FOURIER_REACH:
-        return float(rival.sum()) if rival.max() > LONG else 0.0
-    return 1e300 if log_floor.min() > FOURIER_REACH + math.log(1e3) else math.inf
-
-
 def of_fock_mode(cutoff: float) -> float:
     """One mode, whose readout is a product of matrices."""
     return 3 * (cutoff / 400) ** 3

@@ -1,84 +1,104 @@
 """Dephasing on coupled modes: the Fourier sums that need no common product of angles."""
 
+import contextlib
 import math
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from qutip_gkp import _limits
 from qutip_gkp._engines.sums import cost, dephasing, residues
-from qutip_gkp._engines.sums.blocks import Block, Group
+from qutip_gkp._engines.sums.blocks import Group
 from qutip_gkp._engines.sums.coordinates import between_modes, significant
-from qutip_gkp._engines.sums.fourier import gathered
-from qutip_gkp._engines.sums.frame import Frame
 from qutip_gkp._engines.sums.kernel_sums import Raw
 from qutip_gkp._engines.sums.mode_lattices import cosets_of, shadow_of
 from qutip_gkp._engines.sums.mode_tables import ModeTables
 from qutip_gkp._engines.sums.subsystems import restricted
-from qutip_gkp._engines.sums.turned_waves import TurnedWaves
+from qutip_gkp._engines.sums.turned_waves import Layers, TurnedWaves
 from qutip_gkp._engines.sums.waves import wave_vectors
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import DephasingStep, EnvelopeStep, GaussianStep, Step, taken
 from qutip_gkp._progress import tracked
-from qutip_gkp._types import Floats
+from qutip_gkp._types import Array, Floats
 
-Sum = ModeTables | TurnedWaves
+_Plan = Callable[[float], ModeTables | TurnedWaves]
+"""From a log tolerance to the sum of one point."""
 
-
-def applies(group: Group, steps: Sequence[Step], method: str) -> bool:
-    """Whether there are several modes, all with an envelope, that keep their number."""
-    count, first = len(group.frame.code.dims), steps[0]
-    shapes = {step.base.shape[1:] for step in steps if isinstance(step, GaussianStep)}
-    return (
-        count > 1
-        and method != "series"
-        and shapes <= {(2 * count, 2 * count)}
-        and isinstance(first, EnvelopeStep)
-        and bool(first.exponents.all())
-        and bool(group.frame.decoder.factors)
-        and residues.fourier_entries(group) <= _limits.TABLE_ENTRIES.most
-    )
+ROUGH = math.log(1e-8)
+"""The least tolerance of a sum that only looks for the size of the error rate."""
 
 
-def mixture(
-    group: Group, steps: Sequence[Step], log_tolerance: Floats, log_floor: Floats, method: str
-) -> Raw:
-    """The average over the angles, by these sums or by `dephasing.mixture`, whichever is better."""
-    size, frame = len(log_tolerance), group.frame
-    # An entry of χ, or of the channel, is a mean of terms whose errors the sums add up.
-    tolerances = np.maximum(log_tolerance, cost.FOURIER_REACH).tolist()
-    try:
-        plans = [_planned(frame, taken(steps, slice(at, at + 1)), tolerances[at]) for at in range(size)]
-    except np.linalg.LinAlgError:  # some direction has no noise that rounding can see
-        plans = [None]
-    sums = [plan for plan in plans if plan is not None]
-    if len(sums) < size:
-        return dephasing.mixture(group, steps, log_tolerance, method)
-    seconds = np.array([plan.seconds() for plan in sums])
-    patience = cost.patience_for_angles(seconds, log_tolerance, log_floor, method == "fourier")
-    if patience:
+class CoupledSums:
+    """For each point of a batch, one of these sums or `dephasing.mixture`, whichever is better."""
+
+    def __init__(self, group: Group, steps: Sequence[Step], plans: list[_Plan], method: str) -> None:
+        self.group, self.steps, self.plans, self.method = group, steps, plans, method
+        self.spent = np.zeros(len(plans), dtype=bool)
+        """Where rounding has stopped these sums short of a tolerance."""
+
+    def rough(self, index: Array | slice, log_floor: Floats) -> Raw:
+        """Enough to tell the size of an error rate that is not tiny."""
+        return self.run(index, np.maximum(log_floor, ROUGH))
+
+    def run(self, index: Array | slice, log_tolerance: Floats) -> Raw:
+        points = np.arange(len(self.plans))[index].tolist()
+        total = Raw.empty(self.group, len(points))
+        for at, point in enumerate(tracked(points)):
+            part = self._point(point, float(log_tolerance[at]))
+            for name, value in vars(part).items():
+                if value is not None:
+                    if getattr(total, name) is None:
+                        setattr(total, name, np.zeros((len(points), *value.shape[1:]), complex))
+                    getattr(total, name)[at] = value[0]
+        return total
+
+    def _point(self, point: int, log_tolerance: float) -> Raw:
+        def by_angles(patience: float) -> Raw:
+            own, tolerance = taken(self.steps, slice(point, point + 1)), np.array([log_tolerance])
+            return dephasing.mixture(self.group, own, tolerance, self.method, patience)
+
+        if self.spent[point]:
+            return by_angles(math.inf)
         try:
-            return dephasing.mixture(group, steps, log_tolerance, method, patience)
-        except TooLargeError:
-            if patience == math.inf:
-                raise
-    _limits.SECONDS.check("this channel", float(seconds.max()))
-    whole, raw, transfers = _as_one_block(group), Raw.empty(group, size), []
-    opposite = residues.negation(frame.decoder.moduli), residues.negation(frame.source.moduli)
-    for at, plan in enumerate(tracked(sums)):
-        table, error = plan.summed()
-        table += table[opposite[0][:, None], opposite[1]].conj()
-        transfers.append(gathered(whole, [table[None]]))
-        raw.log_error[at] = math.log(error * frame.skew)
-    raw.transfer, raw.used_fourier = np.concatenate(transfers), np.ones(size, dtype=bool)
-    return raw
+            plan = self.plans[point](max(log_tolerance, cost.FOURIER_REACH))
+            seconds = plan.seconds()
+        except np.linalg.LinAlgError:  # some direction has less noise than rounding can see
+            return by_angles(math.inf)
+        # The nodes of a product of angles can take the series, whose accuracy is relative.
+        too_deep = log_tolerance < cost.FOURIER_REACH and self.method != "fourier"
+        if too_deep or seconds > cost.LONG:
+            with contextlib.suppress(TooLargeError):
+                return by_angles(math.inf if too_deep else seconds)
+        _limits.SECONDS.check("this channel", seconds)
+        raw = Raw.empty(self.group, 1)
+        raw.transfer, error = plan.summed()
+        raw.log_error[0], raw.used_fourier[0] = math.log(error * self.group.frame.skew), True
+        self.spent[point] = raw.log_error[0] > log_tolerance + 2 and error < 1e-11
+        return raw
 
 
-def _planned(frame: Frame, steps: list[Step], log_tolerance: float) -> Sum | None:
+def sums_of(group: Group, steps: Sequence[Step], method: str) -> CoupledSums | None:
+    """None unless there are several modes, all with an envelope, and noise that a sum can take."""
+    count, first = len(group.frame.code.dims), steps[0]
+    if count == 1 or method == "series" or not group.frame.decoder.factors:
+        return None
+    if not (isinstance(first, EnvelopeStep) and first.exponents.all()):
+        return None
+    shapes = {step.base.shape[1:] for step in steps if isinstance(step, GaussianStep)}
+    if shapes - {(2 * count, 2 * count)}:
+        return None
+    if residues.fourier_entries(group) > _limits.TABLE_ENTRIES.most:
+        return None
+    points = range(len(first.exponents))
+    plans = [x for at in points if (x := _planned(group, taken(steps, slice(at, at + 1))))]
+    return CoupledSums(group, steps, plans, method) if len(plans) == len(points) else None
+
+
+def _planned(group: Group, steps: list[Step]) -> _Plan | None:
     """``steps`` is a batch of one. None if dephasing comes both before and after a coupling."""
-    count = len(frame.code.dims)
+    frame, count = group.frame, len(group.in_modes)
     places = [at for at, step in enumerate(steps) if isinstance(step, DephasingStep)]
     last = GaussianStep.identity(count)
     if isinstance(steps[-1], GaussianStep) and _couples(steps[-1]):
@@ -91,7 +111,7 @@ def _planned(frame: Frame, steps: list[Step], log_tolerance: float) -> Sum | Non
                 [x for step in steps if (x := restricted(step, [mode], count)) is not None]
                 for mode in range(count)
             ]
-            return ModeTables(frame, own, last, (shadows, cosets), log_tolerance)
+            return partial(ModeTables, group, own, last, (shadows, cosets))
     # Each dephasing must commute back to the first, past the channels in between.
     variances: dict[int, float] = {}
     between: list[GaussianStep] = []
@@ -107,7 +127,7 @@ def _planned(frame: Frame, steps: list[Step], log_tolerance: float) -> Sum | Non
     for channel in reversed(between):
         last = last.after(channel)
     first = compose([type(x)(*(field[0] for field in x)) for x in steps[: places[0]]], count)
-    return TurnedWaves(frame, first, variances, last, log_tolerance)
+    return partial(TurnedWaves, group, Layers(first, variances, last))
 
 
 def _couples(step: Step) -> bool:
@@ -115,11 +135,3 @@ def _couples(step: Step) -> bool:
         return False
     links = between_modes(np.asarray(significant(np.concatenate(step[:3])).any(axis=0)))
     return bool((links & ~np.eye(len(links), dtype=bool)).any())
-
-
-@lru_cache(maxsize=16)
-def _as_one_block(group: Group) -> Group:
-    frame = group.frame
-    axes = np.arange(len(frame.decoder.moduli))
-    block = Block(axes, axes, frame.decoder.moduli, frame.source.moduli, (), np.eye(len(axes)))
-    return Group(frame, group.out_modes, group.in_modes, (block,))

@@ -13,11 +13,12 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from qutip_gkp._engines.sums import angles, cost
+from qutip_gkp._engines.sums.blocks import Group
 from qutip_gkp._engines.sums.frame import Frame
 from qutip_gkp._engines.sums.lattice_kernel import log_mass, spread_of
 from qutip_gkp._engines.sums.mode_lattices import Cosets, OwnStabilizers, Shadow
 from qutip_gkp._engines.sums.residues import residue_index
-from qutip_gkp._engines.sums.waves import Waves, comb_height, input_phases, pair_of, wave_vectors
+from qutip_gkp._engines.sums.waves import Waves, comb_height, input_phases, pair_of, transfer_of, wave_vectors
 from qutip_gkp._geometry.lattices.points import Ellipsoids, apply_each
 from qutip_gkp._logs import EPS
 from qutip_gkp._maps.kernel import compose
@@ -102,13 +103,13 @@ class ModeTables:
 
     def __init__(
         self,
-        frame: Frame,
+        group: Group,
         steps: Sequence[Sequence[Step]],
         last: GaussianStep,
         lattices: tuple[Sequence[Shadow], Cosets],
         log_tolerance: float,
     ) -> None:
-        self.frame, (shadows, self.cosets) = frame, lattices
+        self.group, frame, (shadows, self.cosets) = group, group.frame, lattices
         self.log_aliasing = log_tolerance - 1.5
         share = self.log_aliasing - math.log(len(steps))
         self.modes = [
@@ -140,8 +141,8 @@ class ModeTables:
         return listing + cost.of_mode_tables(entries, terms, products)
 
     def summed(self) -> tuple[Complexes, float]:
-        """Half of the terms by residues of (s, t), and the error of all."""
-        out_moduli, in_moduli = self.frame.decoder.moduli, self.frame.source.moduli
+        """The transfer matrix, and its error."""
+        out_moduli, in_moduli = self.group.frame.decoder.moduli, self.group.frame.source.moduli
         tables = [x.table(self.depth, y) for x, y in zip(self.modes, self.extents, strict=True)]
         rows = math.prod((2 * out_moduli).tolist())
         total = np.zeros((rows, len(self.cosets.numbers)), dtype=np.clongdouble)
@@ -168,4 +169,5 @@ class ModeTables:
         height = math.prod(mode.height for mode in self.modes)
         # A node leaves out a few terms at each place, each below exp(−depth).
         cut = 8 * mass * sum(len(mode.log_weight) for mode in self.modes) * math.exp(-self.depth)
-        return result, height * (self.waves.left_out + cut) + math.exp(self.log_aliasing) + EPS * rounding
+        error = height * (self.waves.left_out + cut) + math.exp(self.log_aliasing) + EPS * rounding
+        return transfer_of(self.group, result), error

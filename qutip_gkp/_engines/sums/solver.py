@@ -25,6 +25,7 @@ from qutip_gkp._errors import TooLargeError
 from qutip_gkp._logs import EPS, log
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import DephasingStep, GaussianStep, Step, taken
+from qutip_gkp._progress import portion
 from qutip_gkp._types import Array, Bools, Floats, Ints
 
 _BATCHED = "matrix", "diagonal", "log_diagonal", "log_error"
@@ -173,7 +174,6 @@ def _group_sums(part: Subsystem, size: int, request: Request) -> Iterator[_Group
         if max(*modes[0].values(), *modes[1].values()) == 1:
             continue
         sums = None if dephased else KernelSums(group, kernel, request.method)
-        is_coupled = dephased and coupled.applies(group, steps, request.method)
 
         def evaluate(
             index: Array | slice,
@@ -181,9 +181,6 @@ def _group_sums(part: Subsystem, size: int, request: Request) -> Iterator[_Group
             group: Group = group,
             whole: KernelSums | None = sums,
         ) -> Raw:
-            if is_coupled:
-                own = taken(steps, index)
-                return coupled.mixture(group, own, tolerance, floor[index], request.method)
             if whole is None:
                 return dephasing.mixture(group, taken(steps, index), tolerance, request.method)
             if len(tolerance) < size:
@@ -194,10 +191,25 @@ def _group_sums(part: Subsystem, size: int, request: Request) -> Iterator[_Group
             floor = sums.log_floor
         else:
             floor = dephasing.dephased_floor(group, steps, request.method)
-            if len(group.out_modes) > 1 and not (is_coupled and floor.min() > -20):
+            if rival := coupled.sums_of(group, steps, request.method):
+                rough = _GroupSum(modes, group, request.rtol, exact, sharp, floor, rival.rough)
+                yield _coupled(rough, rival, part, request)
+                continue
+            if len(group.out_modes) > 1:
                 floor = np.maximum(floor, _undephased_rate(part, size, request) - 0.5)
         problem = _GroupSum(modes, group, request.rtol, exact, sharp, floor, evaluate)
         yield problem.scouted() if sums is not None and sums.is_floor_costly else problem
+
+
+def _coupled(
+    rough: _GroupSum, sums: coupled.CoupledSums, part: Subsystem, request: Request
+) -> _GroupSum:
+    """Dephased modes, whose floor a rough sum raises, or else the rate without dephasing."""
+    with portion(0.0, 0.0):
+        floor = rough.scouted().log_floor
+        if floor.min() < coupled.ROUGH:
+            floor = np.maximum(floor, _undephased_rate(part, len(floor), request) - 0.5)
+    return rough._replace(log_floor=floor, evaluate=sums.run)
 
 
 def _undephased_rate(part: Subsystem, size: int, request: Request) -> Floats:

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qutip_gkp._engines.sums import cost
-from qutip_gkp._engines.sums.frame import Frame
+from qutip_gkp._engines.sums.blocks import Group
+from qutip_gkp._engines.process import superoperator_of_transfer
+from qutip_gkp._progress import portion
 from qutip_gkp._engines.sums.lattice_kernel import spread_of
 from qutip_gkp._engines.sums.residues import residue_index
 from qutip_gkp._engines.sums.waves import (
@@ -19,6 +21,7 @@ from qutip_gkp._engines.sums.waves import (
     comb_height,
     input_phases,
     pair_of,
+    transfer_of,
     wave_vectors,
 )
 from qutip_gkp._geometry.lattices.points import Ellipsoids, ellipsoid_count, ellipsoid_points
@@ -28,6 +31,9 @@ from qutip_gkp._maps.steps import GaussianStep
 from qutip_gkp._types import Array, Complexes, Floats
 
 _CHUNK = 1 << 13
+# The e-folds between passes, and those that cancellation usually takes off the first one's bound.
+_STEP = 2.3
+_CANCELLED = 6.0
 
 
 class _Rules(NamedTuple):
@@ -51,18 +57,49 @@ class _Rules(NamedTuple):
         return np.eye(self.steps.shape[1]) * self.steps[:, None, :] / math.sqrt(2)
 
 
-class TurnedWaves:
-    """The sum for one point: ``first``, then dephasing by ``variances`` of modes, then ``last``."""
+class Layers(NamedTuple):
+    """A kernel, then dephasing with these variances by mode, then a channel."""
 
-    def __init__(
-        self,
-        frame: Frame,
-        first: Kernel,
-        variances: dict[int, float],
-        last: GaussianStep,
-        log_tolerance: float,
-    ) -> None:
-        self.frame, (outputs, inputs) = frame, wave_vectors(frame)
+    first: Kernel
+    variances: dict[int, float]
+    last: GaussianStep
+
+
+class TurnedWaves:
+    """The sum for one point, in passes of growing depth.
+
+    A pass bounds its error by the sizes of all that it leaves out, but those terms mostly cancel.
+    The change from a pass that leaves out ten times as much measures what remains of them.
+    """
+
+    def __init__(self, group: Group, layers: Layers, log_tolerance: float) -> None:
+        self.group, self.layers, self.log_tolerance = group, layers, log_tolerance
+        self.finer = _Pass(group, layers, min(log_tolerance + _CANCELLED, -6.0))
+
+    def seconds(self) -> float:
+        return 1.5 * self.finer.seconds()
+
+    def summed(self) -> tuple[Complexes, float]:
+        """The transfer matrix, and its error."""
+        finer, dims = self.finer, (self.group.out_dims, self.group.in_dims)
+        with portion(0.0, 0.3):
+            coarse = _Pass(self.group, self.layers, finer.log_tolerance + _STEP).summed()[0]
+        while True:
+            with portion(0.3, 1.0):
+                transfer, bound, rounding = finer.summed()
+            change = superoperator_of_transfer(transfer - coarse, *dims)
+            error = min(bound, float(np.abs(change).max()))
+            excess = math.log(error / max(3 * math.exp(self.log_tolerance), rounding) + 1e-300)
+            if excess <= 0 or finer.log_tolerance < self.log_tolerance:
+                return transfer, error + rounding
+            coarse, finer = transfer, _Pass(self.group, self.layers, finer.log_tolerance - _STEP)
+
+
+class _Pass:
+    def __init__(self, group: Group, layers: Layers, log_tolerance: float) -> None:
+        self.group, self.log_tolerance = group, log_tolerance
+        frame, (first, variances, last) = group.frame, layers
+        outputs, inputs = wave_vectors(frame)
         (centre, root, _), channel = spread_of(first), first.channel
         self.pairs = np.array([pair_of(mode, len(outputs) // 2) for mode in variances])
         self.deviations = np.sqrt(list(variances.values()))
@@ -124,9 +161,9 @@ class TurnedWaves:
         error = 2 * self.height * float(shares) * math.exp(self.log_share)
         return _Rules(s, k, amplitude, depth[kept], room, steps, error)
 
-    def summed(self) -> tuple[Complexes, float]:
-        """Half of the terms by residues of (s, t), and the error of all."""
-        out_moduli, in_moduli = self.frame.decoder.moduli, self.frame.source.moduli
+    def summed(self) -> tuple[Complexes, float, float]:
+        """The transfer matrix, a bound on what it leaves out, and its rounding."""
+        out_moduli, in_moduli = self.group.frame.decoder.moduli, self.group.frame.source.moduli
         rows, columns = (math.prod((2 * x).tolist()) for x in (out_moduli, in_moduli))
         # Small terms have a table of their own, or each would be rounded against a large sum.
         real = np.zeros(2 * rows * columns)
@@ -165,7 +202,8 @@ class TurnedWaves:
         # The last two e-folds of terms that were kept outnumber the first one left out.
         error += 4 * shell * math.exp(self.log_share) + self.height * self.waves.left_out
         table += real
-        return table.reshape(2, rows, columns).sum(axis=0), error + EPS * rounding
+        half = table.reshape(2, rows, columns).sum(axis=0)
+        return transfer_of(self.group, half), error, EPS * rounding
 
     def _turned(self, k: Floats, turns: Floats) -> Floats:
         cosines, sines = np.cos(turns), np.sin(turns)

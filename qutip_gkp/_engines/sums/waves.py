@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qutip_gkp._engines.sums.blocks import Block
+from qutip_gkp._engines.sums.blocks import Block, Group
 from qutip_gkp._engines.sums.cell_means import CellMeans
 from qutip_gkp._engines.sums.coordinates import Coordinates
+from qutip_gkp._engines.sums.fourier import gathered
 from qutip_gkp._engines.sums.frame import Frame
+from qutip_gkp._engines.sums.residues import negation
 from qutip_gkp._geometry.lattices.points import Ellipsoids, components
 from qutip_gkp._progress import progress
-from qutip_gkp._types import Array, Floats, Ints
+from qutip_gkp._types import Array, Complexes, Floats, Ints
 
 _CHUNK = 1 << 14
 _SAMPLES = 256
@@ -117,6 +119,21 @@ def _cell_blocks(decoder: Coordinates) -> list[Block]:
         factors, moduli = tuple(decoder.factors[at][0] for at in own), decoder.moduli[axes]
         blocks.append(Block(axes, axes, moduli, moduli, factors, np.hstack(list(own.values()))))
     return blocks
+
+
+def transfer_of(group: Group, half: Complexes) -> Complexes:
+    """The transfer matrix, from one of each pair ±(s, t) in a table by their residues."""
+    rows, columns = negation(group.frame.decoder.moduli), negation(group.frame.source.moduli)
+    table = half + half[rows[:, None], columns].conj()
+    return gathered(_as_one_block(group), [table[None]])
+
+
+@lru_cache(maxsize=16)
+def _as_one_block(group: Group) -> Group:
+    frame = group.frame
+    axes = np.arange(len(frame.decoder.moduli))
+    block = Block(axes, axes, frame.decoder.moduli, frame.source.moduli, (), np.eye(len(axes)))
+    return Group(frame, group.out_modes, group.in_modes, (block,))
 
 
 def pair_of(mode: int, modes: int) -> Ints:
