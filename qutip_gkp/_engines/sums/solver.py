@@ -206,7 +206,7 @@ def _coupled(
 ) -> _GroupSum:
     """Dephased modes, whose floor a rough sum raises, or else the rate without dephasing."""
     with portion(0.0, 0.0):
-        floor = rough.scouted().log_floor
+        floor = rough.scouted().log_floor + 0.9  # without the margin, which is costly here
         if floor.min() < coupled.ROUGH:
             floor = np.maximum(floor, _undephased_rate(part, len(floor), request) - 0.5)
     return rough._replace(log_floor=floor, evaluate=sums.run)

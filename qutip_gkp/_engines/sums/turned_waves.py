@@ -30,10 +30,10 @@ from qutip_gkp._maps.kernel import Kernel
 from qutip_gkp._maps.steps import GaussianStep
 from qutip_gkp._types import Array, Complexes, Floats
 
-_CHUNK = 1 << 13
+_CHUNK = 1 << 12
 # The e-folds between passes, and those that cancellation usually takes off the first one's bound.
 _STEP = 2.3
-_CANCELLED = 6.0
+_CANCELLED = 5.5
 
 
 class _Rules(NamedTuple):
@@ -74,7 +74,11 @@ class TurnedWaves:
 
     def __init__(self, group: Group, layers: Layers, log_tolerance: float) -> None:
         self.group, self.layers, self.log_tolerance = group, layers, log_tolerance
-        self.finer = _Pass(group, layers, min(log_tolerance + _CANCELLED, -6.0))
+        self.finer = _Pass(group, layers, log_tolerance)
+        # A short sum is worth its bound, and has too few terms to rely on their cancelling.
+        self.is_bounded = self.finer.seconds() < cost.SPARE
+        if not self.is_bounded:
+            self.finer = _Pass(group, layers, min(log_tolerance + _CANCELLED, -6.0))
 
     def seconds(self) -> float:
         return 1.5 * self.finer.seconds()
@@ -82,6 +86,9 @@ class TurnedWaves:
     def summed(self) -> tuple[Complexes, float]:
         """The transfer matrix, and its error."""
         finer, dims = self.finer, (self.group.out_dims, self.group.in_dims)
+        if self.is_bounded:
+            transfer, bound, rounding = finer.summed()
+            return transfer, bound + rounding
         with portion(0.0, 0.3):
             coarse = _Pass(self.group, self.layers, finer.log_tolerance + _STEP).summed()[0]
         while True:
@@ -89,8 +96,8 @@ class TurnedWaves:
                 transfer, bound, rounding = finer.summed()
             change = superoperator_of_transfer(transfer - coarse, *dims)
             error = min(bound, float(np.abs(change).max()))
-            excess = math.log(error / max(3 * math.exp(self.log_tolerance), rounding) + 1e-300)
-            if excess <= 0 or finer.log_tolerance < self.log_tolerance:
+            enough = max(3 * math.exp(self.log_tolerance), rounding)
+            if error <= enough or finer.log_tolerance < self.log_tolerance:
                 return transfer, error + rounding
             coarse, finer = transfer, _Pass(self.group, self.layers, finer.log_tolerance - _STEP)
 
@@ -120,7 +127,7 @@ class _Pass:
         values, eye = np.linalg.eigvalsh(self.noise), np.eye(len(outputs))
         self.even, self.uneven = values[0], self.noise - values[0] * eye
         self.slack = (values[-1] - values[0]) * self.deviations.max() ** 2
-        budget = max(len(outputs) / 2 + 0.5 - log_tolerance, 5.0)
+        budget = max(len(outputs) / 2 + 2 - log_tolerance, 5.0)
         least = self.even * eye + self.uneven / (1 + self.slack * 2 * budget / self.even)
         form = self.pulled.T @ least @ self.pulled / 2 + self.last_form
         self.waves = Waves(frame.decoder, form, budget)
@@ -191,7 +198,7 @@ class _Pass:
                 if self.mean.any():
                     weight = weight * np.exp(-1j * (self.mean @ k))
                 room, rows_at, volumes = rules.depth[wave] - decay, row[wave], volume[wave]
-                for t in self.peaks.around((self.to_peak @ k).T, room, 4 * _CHUNK):
+                for t in self.peaks.around((self.to_peak @ k).T, room, 8 * _CHUNK):
                     values = weight[t.owner] * np.exp(-t.norm2)
                     shell += float(volumes[t.owner] @ (t.norm2 + 2 > room[t.owner]))
                     if self.phases.any():
