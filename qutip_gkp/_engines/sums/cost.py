@@ -86,7 +86,7 @@ def of_mode_tables(entries: float, terms: float, products: float) -> float:
 
 def of_turned_waves(nodes: float, terms: float, rank: int) -> float:
     """Turning the waves to each of their angles, and listing the t near each."""
-    return rank * (5e-8 * nodes + 2e-8 * terms)
+    return 5e-8 * rank * nodes + 8e-9 * terms
 
 
 def of_fock_mode(cutoff: float) -> float:

@@ -40,7 +40,7 @@ class CoupledSums:
 
     def rough(self, index: Array | slice, log_floor: Floats) -> Raw:
         """Enough to tell the size of an error rate that is not tiny."""
-        return self.run(index, np.maximum(log_floor, ROUGH))
+        return self.run(index, np.maximum(log_floor + 1.5, ROUGH))
 
     def run(self, index: Array | slice, log_tolerance: Floats) -> Raw:
         points = np.arange(len(self.plans))[index].tolist()

@@ -11,6 +11,7 @@ import numpy as np
 
 from qutip_gkp._engines.sums import cost
 from qutip_gkp._engines.sums.blocks import Group
+from qutip_gkp._engines.sums.comb import Comb
 from qutip_gkp._engines.process import superoperator_of_transfer
 from qutip_gkp._progress import portion
 from qutip_gkp._engines.sums.lattice_kernel import spread_of
@@ -24,16 +25,16 @@ from qutip_gkp._engines.sums.waves import (
     transfer_of,
     wave_vectors,
 )
-from qutip_gkp._geometry.lattices.points import Ellipsoids, ellipsoid_count, ellipsoid_points
+from qutip_gkp._geometry.lattices.points import ellipsoid_count, ellipsoid_points
 from qutip_gkp._logs import EPS
 from qutip_gkp._maps.kernel import Kernel
 from qutip_gkp._maps.steps import GaussianStep
 from qutip_gkp._types import Array, Complexes, Floats
 
-_CHUNK = 1 << 12
+_CHUNK = 1 << 13
 # The e-folds between passes, and those that cancellation usually takes off the first one's bound.
 _STEP = 2.3
-_CANCELLED = 5.5
+_CANCELLED = 7.0
 
 
 class _Rules(NamedTuple):
@@ -111,9 +112,6 @@ class _Pass:
         self.pairs = np.array([pair_of(mode, len(outputs) // 2) for mode in variances])
         self.deviations = np.sqrt(list(variances.values()))
         self.noise, self.mean = channel.noise, channel.matrix @ centre + channel.shift
-        self.phases = centre @ inputs + input_phases(frame)
-        self.peaks = Ellipsoids((root.T @ inputs)[None] / math.sqrt(2))
-        self.height = float(comb_height(self.peaks)[0])
         self.to_peak = np.linalg.solve(inputs, channel.matrix.T)
         moved = channel.matrix @ root
         self.sharpness = float(np.abs(moved).max() + np.abs(self.mean).max() + np.abs(centre).max())
@@ -134,12 +132,14 @@ class _Pass:
         self.sample, self.weight = self.waves.sample()
         self.log_share = log_tolerance - math.log(8 * (len(self.sample.f) + 1) * self.weight)
         """The tolerance of each wave."""
+        phases = centre @ inputs + input_phases(frame)
+        self.comb = Comb(root.T @ inputs / 2**0.5, phases, frame.source.moduli, -self.log_share)
+        self.height = float(comb_height(self.comb.lattice)[0])
 
     def seconds(self) -> float:
         rules = self._rules(self.sample)
         nodes = ellipsoid_count(rules.upper, rules.room)
-        upper = self.peaks.upper.repeat(len(nodes), axis=0)
-        terms = nodes @ ellipsoid_count(upper, rules.room / 2)
+        terms = nodes @ self.comb.count(rules.room / 2)
         rank = len(self.pulled)
         turning = cost.of_turned_waves(self.weight * nodes.sum(), self.weight * terms, rank)
         return cost.of_waves(self.waves.count, rank, self.waves.face_pairs) + turning
@@ -172,48 +172,48 @@ class _Pass:
         """The transfer matrix, a bound on what it leaves out, and its rounding."""
         out_moduli, in_moduli = self.group.frame.decoder.moduli, self.group.frame.source.moduli
         rows, columns = (math.prod((2 * x).tolist()) for x in (out_moduli, in_moduli))
+        is_real = not (self.mean.any() or self.comb.phases.any() or self.last_phases.any())
         # Small terms have a table of their own, or each would be rounded against a large sum.
-        real = np.zeros(2 * rows * columns)
-        table = np.zeros(len(real), dtype=complex)
-        error = shell = rounding = 0.0
+        table: Array = np.zeros(2 * rows * columns, dtype=float if is_real else complex)
+        error = rounding = 0.0
         for listed in self.waves:
             rules = self._rules(listed)
             error += rules.error
             if not len(rules.room):
                 continue
+            table = table.astype(np.result_type(table, rules.amplitude), copy=False)
             row = residue_index(rules.numbers, out_moduli) * columns
             volume = (rules.steps / math.sqrt(2 * math.pi)).prod(axis=1)
             lever = np.abs(rules.vectors).max(axis=0) * self.sharpness + rules.depth - rules.room
-            lever += 16 + np.abs(rules.numbers @ self.last_phases)
+            lever += 16 + self.sharpness**2 + np.abs(rules.numbers @ self.last_phases)
             radii2 = rules.depth - self.even * (rules.vectors**2).sum(axis=0) / 2
+            # The nodes beyond each rule's rim, which are about as many as those on it.
+            rim = ellipsoid_count(rules.upper, radii2 + 1) @ volume / 2
+            error += 2 * self.height * float(rim) * math.exp(self.log_share)
+            spacing = np.ascontiguousarray((rules.steps * self.deviations).T)
             for nodes in ellipsoid_points(rules.upper, 0 * rules.steps, radii2, chunk=_CHUNK):
                 wave = nodes.owner
-                turns = nodes.coordinates.T * (rules.steps * self.deviations).T.take(wave, axis=1)
+                turns = nodes.coordinates.T * spacing.take(wave, axis=1)
                 k = self._turned(rules.vectors.take(wave, axis=1), turns)
-                decay = nodes.norm2 + (self.noise @ k * k).sum(axis=0) / 2
-                kept = (decay < rules.depth[wave]).nonzero()[0]
-                wave, k, decay = wave[kept], k.take(kept, axis=1), decay[kept]
-                weight = rules.amplitude[wave] * volume[wave] * np.exp(-decay)
-                rounding += 2 * self.height * float(np.abs(weight) @ lever[wave])
+                decay = nodes.norm2 + np.einsum("ij,ij->j", self.noise @ k, k) / 2
+                room = rules.depth[wave] - decay
+                kept = (room > 0).nonzero()[0]
+                wave, k = wave[kept], k.take(kept, axis=1)
+                weight = (rules.amplitude * volume)[wave] * np.exp(-decay[kept])
+                sizes = np.abs(weight)
+                rounding += 2 * self.height * float(sizes @ lever[wave])
                 if self.mean.any():
                     weight = weight * np.exp(-1j * (self.mean @ k))
-                room, rows_at, volumes = rules.depth[wave] - decay, row[wave], volume[wave]
-                for t in self.peaks.around((self.to_peak @ k).T, room, 8 * _CHUNK):
-                    values = weight[t.owner] * np.exp(-t.norm2)
-                    shell += float(volumes[t.owner] @ (t.norm2 + 2 > room[t.owner]))
-                    if self.phases.any():
-                        values = values * np.exp(1j * (t.coordinates @ self.phases))
-                    place = rows_at[t.owner] + residue_index(t.coordinates, in_moduli)
-                    place += (np.abs(values) < 1e-6) * (rows * columns)
-                    np.add.at(table if np.iscomplexobj(values) else real, place, values)
-        # The last two e-folds of terms that were kept outnumber the first one left out.
-        error += 4 * shell * math.exp(self.log_share) + self.height * self.waves.left_out
-        table += real
-        half = table.reshape(2, rows, columns).sum(axis=0)
+                rows_at = row[wave] + (sizes < 1e-6) * (rows * columns)
+                error += 2 * self.comb.add(table, rows_at, weight, self.to_peak @ k, room[kept])
+        half = table.reshape(2, rows, columns).sum(axis=0) + 0j
+        error += self.height * self.waves.left_out
         return transfer_of(self.group, half), error, EPS * rounding
 
     def _turned(self, k: Floats, turns: Floats) -> Floats:
-        cosines, sines = np.cos(turns), np.sin(turns)
-        q, p = k[self.pairs.T]
-        k[self.pairs.T] = cosines * q - sines * p, sines * q + cosines * p
+        # One tangent is much cheaper than a sine and a cosine.
+        slopes = np.tan(turns / 2)
+        scales = 2 / (1 + slopes * slopes)
+        for (q, p), cosine, sine in zip(self.pairs, scales - 1, scales * slopes, strict=True):
+            k[q], k[p] = cosine * k[q] - sine * k[p], sine * k[q] + cosine * k[p]
         return k

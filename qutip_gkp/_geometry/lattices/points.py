@@ -91,9 +91,9 @@ def ellipsoid_points(
 
     Points come in pieces of about ``chunk``, and at least one piece comes. With ``half`` the
     centres must be zero, and one of each pair ±z is left out. With a stack of matrices
-    ``change``, the points come multiplied by them. A stack of one serves every centre.
+    ``change``, the points come multiplied by them.
     """
-    (count, rank), shared = centres.shape, len(upper) == 1
+    count, rank = centres.shape
     pivots = upper.diagonal(axis1=1, axis2=2).T
     # A partial point is a column: its coordinates so far, then the middle of each open axis.
     # Fixing one more axis adds a multiple of that axis's column of ``slopes``.
@@ -102,15 +102,12 @@ def ellipsoid_points(
         start[1], slopes = centres[:, 0], None
     else:
         shears = upper / pivots.T[:, :, None]
-        start[rank:] = (
-            shears[0] @ centres.T if shared else (shears @ centres[..., None])[..., 0].T
-        )
+        start[rank:] = (shears @ centres[..., None])[..., 0].T
         images = np.broadcast_to(np.eye(rank) if change is None else change, shears.shape)
         slopes = np.ascontiguousarray(np.concatenate([images, -shears], axis=1).T)
 
     def extend(owner: Ints, state: Floats, norm2: Floats, axis: int) -> Iterator[Points]:
-        pivot = pivots[axis] if shared else pivots[axis][owner]
-        middle, room = state[-1], radii2[owner] - norm2
+        pivot, middle, room = pivots[axis][owner], state[-1], radii2[owner] - norm2
         reach = np.sqrt(np.abs(room)) / pivot
         first = np.ceil(middle - reach)
         if half:
@@ -120,13 +117,12 @@ def ellipsoid_points(
             parent, offset = ragged_ranges(counts[part])
             parent += part.start
             values, owners = first[parent] + offset, owner[parent]
-            scale = pivot if shared else pivot[parent]
-            grown = norm2[parent] + (scale * (values - middle[parent])) ** 2
+            grown = norm2[parent] + (pivot[parent] * (values - middle[parent])) ** 2
             if slopes is None:
                 yield Points(owners, values[:, None], grown)
                 continue
             slope = slopes[axis, : rank + axis]
-            longer = (slope if shared else slope.take(owners, axis=1)) * values
+            longer = (slope if count == 1 else slope.take(owners, axis=1)) * values
             longer += state[:-1].take(parent, axis=1)
             if axis:
                 yield from extend(owners, longer, grown, axis - 1)
@@ -180,14 +176,6 @@ class Ellipsoids:
             centres = np.linalg.solve(change, centres[..., None])[..., 0]
         return ellipsoid_points(
             self.upper[which], centres, radii2, half=half, chunk=chunk, change=change
-        )
-
-    def around(self, centres: Floats, radii2: Floats, chunk: int) -> Iterator[Points]:
-        """The points of the first ellipsoid of a rank above 1, moved to each of many centres."""
-        assert self.change is not None
-        centres = centres @ np.linalg.inv(self.change[0]).T
-        return ellipsoid_points(
-            self.upper[:1], centres, radii2, chunk=chunk, change=self.change[:1]
         )
 
 
