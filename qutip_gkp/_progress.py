@@ -4,7 +4,7 @@ An engine says how far it is with `progress`, and divides its work with `tracked
 None of them needs to know who called it, and without a bar each does nothing.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -90,10 +90,21 @@ def _portion(meter: _Meter, start: float, end: float) -> Iterator[None]:
 
 def tracked(items: Collection[_Item]) -> Iterable[_Item]:
     """The items of a loop, each with an equal portion of the work at hand."""
-    return _tracked(items) if _METER.get() else items
+    return _weighted(items, lambda _: 1, len(items)) if _METER.get() else items
 
 
-def _tracked(items: Collection[_Item]) -> Iterator[_Item]:
-    for at, item in enumerate(items):
-        with portion(at / len(items), (at + 1) / len(items)):
+def weighted(
+    items: Iterable[_Item], size: Callable[[_Item], float], total: Callable[[], float]
+) -> Iterable[_Item]:
+    """The same with portions by size. The total may be an estimate, and only a bar asks for it."""
+    return _weighted(items, size, total()) if _METER.get() else items
+
+
+def _weighted(
+    items: Iterable[_Item], size: Callable[[_Item], float], total: float
+) -> Iterator[_Item]:
+    end = 0.0
+    for item in items:
+        start, end = end, min(end + size(item) / total, 1.0)
+        with portion(start, end):
             yield item

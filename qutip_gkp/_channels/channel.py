@@ -20,6 +20,7 @@ from qutip_gkp._engines.process import Piece
 from qutip_gkp._engines.sums.whitening import ON_BOUNDARY
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._maps.base import NoiseLike
+from qutip_gkp._progress import reporting
 from qutip_gkp._states.codewords import given_codewords
 from qutip_gkp._types import Array, Floats
 from qutip_gkp._zak.codewords import Codewords
@@ -46,6 +47,7 @@ def logical_channel(
     shots: int | None = None,
     seed: int | np.random.Generator | None = None,
     codewords: Sequence[Any] | Array | None = None,
+    progress_bar: str | bool | None = None,
 ) -> qutip.Qobj:
     """The channel that oscillator noise causes on the logical qudits of a GKP code.
 
@@ -73,6 +75,8 @@ def logical_channel(
     codewords : sequence of states, optional
         In place of ``db``: a pure state for each logical basis state, as a Fock ``Qobj`` or array,
         a `GaussianState` or a `PositionWavefunction`. They are orthonormalised as usual.
+    progress_bar : {"text", "enhanced", "tqdm", "html"} or bool, optional
+        One of QuTiP's progress bars. It follows an estimate of the work, so its pace may vary.
 
     Returns
     -------
@@ -99,9 +103,10 @@ def logical_channel(
     checked = arguments.checked_noise(noise, code, decoder, named)
     arguments.check_method(options, named, codewords is not None)
     exponents, words = _encoding(code, db, delta, codewords, named)
-    return solved_channel(
-        Problem(code, decoder, exponents[None], [checked], options, named=named, words=words)
-    )
+    with reporting(progress_bar):
+        return solved_channel(
+            Problem(code, decoder, exponents[None], [checked], options, named=named, words=words)
+        )
 
 
 def _encoding(
@@ -160,6 +165,7 @@ def analyze(
     seed: int | np.random.Generator | None = None,
     target: qutip.Qobj | ArrayLike | None = None,
     codewords: Sequence[Any] | Array | None = None,
+    progress_bar: str | bool | None = None,
 ) -> Analysis:
     """The logical channel with its infidelity, error estimate and Pauli probabilities.
 
@@ -192,7 +198,7 @@ def analyze(
     checked = arguments.checked_noise(noise, code, decoder, named)
     arguments.check_method(options, named, codewords is not None)
     exponents, words = _encoding(code, db, delta, codewords, named)
-    with np.errstate(under="ignore"):
+    with np.errstate(under="ignore"), reporting(progress_bar):
         pieces = pieces_of(
             Problem(
                 code, decoder, exponents[None], [checked], options, gate, named=named, words=words

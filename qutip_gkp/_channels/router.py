@@ -207,15 +207,20 @@ def _dephased_gate(problem: Problem, point: int) -> list[Piece]:
     noise, exponents = problem.at(point)
     ratio = cost_ratio(problem.code, problem.decoder, noise.map, exponents, problem.options.rtol)
     found = _fock_if_possible(problem, point) if ratio < _CLEARLY_CHEAPER else None
-    if not (found and found.meets_rtol):
-        try:
-            return _summed(problem, stacked([noise.steps(exponents)]))[0][1]
-        except (TooLargeError, DependentCodewordsError):
-            if _CLEARLY_CHEAPER <= ratio < math.inf:
-                found = _fock_if_possible(problem, point)
-            if not found:
-                raise
-    return _fock_pieces(problem, found)
+    if found and found.meets_rtol:
+        return _fock_pieces(problem, found)
+    is_untried = _CLEARLY_CHEAPER <= ratio < math.inf
+    try:
+        pieces = _summed(problem, stacked([noise.steps(exponents)]))[0][1]
+    except (TooLargeError, DependentCodewordsError):
+        if not (found := _fock_if_possible(problem, point) if is_untried else found):
+            raise
+        return _fock_pieces(problem, found)
+    error = sum(math.exp(piece.log_error[0]) for piece in pieces)
+    rate = sum(1 - piece.diagonal.max() for piece in pieces)
+    if is_untried and error > max(problem.options.rtol * rate, 1e-13):
+        found = _fock_if_possible(problem, point)
+    return _fock_pieces(problem, found) if found and found.error < error else pieces
 
 
 def _summed(problem: Problem, steps: list[Step]) -> list[tuple[Ints, list[Piece]]]:

@@ -23,6 +23,7 @@ from qutip_gkp._logs import log
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import DephasingStep, Step
 from qutip_gkp._paulis import class_index
+from qutip_gkp._progress import tracked
 from qutip_gkp._types import Floats, Ints
 
 _DEFAULT_SHOTS = 100_000
@@ -93,7 +94,7 @@ def sample_classes(
         warn_accuracy(ON_BOUNDARY)
     chunk = max(1, int(min(_CHUNK_ENTRIES / size, 2 * _limits.SHOT_NODES.most / work)))
     counts: Counter[tuple[int, ...]] = Counter()
-    for done in range(0, shots, chunk):
+    for done in tracked(range(0, shots, chunk)):
         steps = lattice_steps(decoders, draw(generator, min(chunk, shots - done)), size)
         counts.update(_tally(steps, moduli))
         if not done:

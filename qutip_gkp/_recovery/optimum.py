@@ -13,6 +13,7 @@ import scipy.linalg
 
 from qutip_gkp import _limits
 from qutip_gkp._logs import EPS
+from qutip_gkp._progress import tracked
 from qutip_gkp._types import Complexes
 
 _MOST_STEPS = 3000
@@ -59,7 +60,7 @@ def optimal(images: Complexes, rtol: float) -> tuple[Recovery, float]:
     lower = -math.expm1(math.log1p(-min(best.rate, 1 - EPS)) / 2)
     steps = min(_MOST_STEPS, int(300 * _limits.RECOVERY_STEP.most / step_cost(images)))
     run, idle, narrowest = 0, 0, math.inf
-    for step in range(steps):
+    for step in tracked(range(steps)):
         if step % _STEPS_PER_BOUND == 0:
             lower = max(lower, best.rate - _dual_gap(images, best))
             gap = best.rate - lower

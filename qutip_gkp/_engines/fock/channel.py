@@ -17,6 +17,7 @@ from qutip_gkp._engines.fock.truncation import THREE_DIGITS, Budget
 from qutip_gkp._engines.fock.unitaries import Damping
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._maps.base import OscillatorMap
+from qutip_gkp._progress import portion, tracked
 from qutip_gkp._types import Complexes, Floats
 from qutip_gkp._zak.codewords import (
     Codewords,
@@ -87,7 +88,8 @@ def _refined(parts: list[Part], rtol: float, target: Complexes | None) -> FockCh
     result, finest = None, _FINEST
     while result is None:
         try:
-            result = _assembled(parts, tolerance)
+            with portion(0.0, 0.2 if tolerance >= _COARSEST else 0.9):
+                result = _assembled(parts, tolerance)
         except TooLargeError:
             # Cutoffs that we chose must fit the limits, even if they then miss the goal.
             if is_fixed or tolerance >= THREE_DIGITS:
@@ -102,7 +104,8 @@ def _refined(parts: list[Part], rtol: float, target: Complexes | None) -> FockCh
             break
         finer = max(tolerance * 0.7 * goal / result.error, finest)
         try:
-            attempt = _assembled(parts, finer)
+            with portion(0.2, 1.0):
+                attempt = _assembled(parts, finer)
         except TooLargeError:
             finest = math.sqrt(finer * tolerance)
             continue
@@ -136,7 +139,7 @@ def _impurity(superoperator: Complexes) -> float:
 
 
 def _assembled(parts: list[Part], tolerance: float) -> FockChannel:
-    results = [_factor_channel(part, tolerance) for part in parts]
+    results = [_factor_channel(part, tolerance) for part in tracked(parts)]
     if len(parts) == 1:
         return results[0]
     arrays = [

@@ -15,6 +15,7 @@ from qutip_gkp._engines.fock.given import matrix_of
 from qutip_gkp._engines.fock.operation import Operation, Transpose, fitted
 from qutip_gkp._engines.fock.truncation import Budget, adds_photons
 from qutip_gkp._errors import TooLargeError
+from qutip_gkp._progress import tracked
 from qutip_gkp._types import Array, Complexes, Floats
 from qutip_gkp._zak.arrays import resized
 
@@ -146,7 +147,7 @@ def _taylor_steps(
     rate: Rate, state: Array, step: float, count: int, local: float
 ) -> Iterator[Array]:
     """Steps of a constant generator. Its flow contracts, so the last term bounds the rest."""
-    for _ in range(count):
+    for _ in tracked(range(count)):
         term, state = state, state.copy()
         for order in itertools.count(1):
             term = rate(0.0, term).reshape(state.shape) * (step / order)

@@ -14,6 +14,7 @@ from qutip_gkp import _limits
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.fock.operation import Operation, fitted
 from qutip_gkp._engines.fock.truncation import Budget, edge_norm
+from qutip_gkp._progress import portion, tracked
 from qutip_gkp._types import Array, Complexes
 from qutip_gkp._zak.arrays import weights_along
 from qutip_gkp._zak.modes import coupled_by_decoder
@@ -65,7 +66,10 @@ def read_through(
         for mode, own in enumerate(budgets)
     ]
     readouts = matrices_of(factors, [size for size, _ in chains], False)
-    matrices = [_pulled(stack, pulls) for stack, (_, pulls) in zip(readouts, chains, strict=True)]
+    with portion(0.2, 0.8):
+        matrices = [
+            _pulled(x, pulls) for x, (_, pulls) in zip(tracked(readouts), chains, strict=True)
+        ]
     for mode, own in enumerate(budgets):
         budget.error += words * own.error
         budget.amplitude += math.sqrt(words) * own.amplitude
@@ -109,7 +113,7 @@ def _pulled(stack: Complexes, pulls: list[tuple[Pull, int]]) -> Complexes:
         return stack
     upper = np.triu_indices(len(stack))
     matrices: Array = np.moveaxis(stack[upper], 0, -1)
-    for pull, size in reversed(pulls):
+    for pull, size in tracked(pulls[::-1]):
         matrices = fitted(pull(matrices), size)
     result = np.empty((*stack.shape[:2], *matrices.shape[:2]), dtype=complex)
     result[upper[::-1]] = matrices.T.conj()

@@ -15,6 +15,7 @@ from qutip_gkp._engines.fock.operation import Operation
 from qutip_gkp._engines.fock.truncation import THREE_DIGITS, Budget, operator_ceiling
 from qutip_gkp._engines.fock.unitaries import Damping, Passive
 from qutip_gkp._errors import TooLargeError
+from qutip_gkp._progress import portion, tracked
 from qutip_gkp._types import Array, Complexes
 from qutip_gkp._zak.arrays import weights_along
 from qutip_gkp._zak.readout import trace_kets, trace_operator
@@ -33,9 +34,11 @@ def decoded_images(
     """tr_S 𝒩(|a⟩⟨b|) as [μ, ν, a, b], for codewords of shape (*cutoffs, words)."""
     width, outputs = len(fixed), len(decoder.dims)
     forward, trailing = split(operations, width, decoder)
-    kets, rest, gram = followed_kets(words, forward, width, budget)
+    with portion(0.0, 0.2):
+        kets, rest, gram = followed_kets(words, forward, width, budget)
     if rest:
-        return _one_by_one(kets, [*rest, *trailing], fixed, decoder, budget)
+        with portion(0.2, 1.0):
+            return _one_by_one(kets, [*rest, *trailing], fixed, decoder, budget)
     budget.error += budget.tolerance
     if trailing:
         images = read_through(kets, trailing, decoder, budget)
@@ -55,7 +58,7 @@ def followed_kets(
     kets = words.reshape(*words.shape[:-1], *[1] * (width + 1 - words.ndim), -1, 1)
     kets = budget.trimmed(kets, range(width))
     gram = _gram(kets)
-    for done, step in enumerate(operations):
+    for done, step in enumerate(tracked(operations)):
         attempt = replace(budget)
         after = step.on_kets(kets, attempt)
         if after is None:
@@ -72,7 +75,7 @@ def followed_operator(
 ) -> Complexes:
     """One of several operators that set out from ``start``; ``budget`` keeps the worst errors."""
     own = replace(start)
-    for step in operations:
+    for step in tracked(operations):
         before = trace(operator)
         operator = step.on_operator(operator, own)
         _count(step, before - trace(operator), operator.shape, own)
@@ -122,7 +125,7 @@ def _one_by_one(
     columns = np.moveaxis(kets, -2, 0).reshape(words, size, -1)
     result = np.empty((dimension, dimension, words, words), dtype=complex)
     start = replace(budget)
-    for a, b in itertools.combinations_with_replacement(range(words), 2):
+    for a, b in tracked(list(itertools.combinations_with_replacement(range(words), 2))):
         operator = (columns[a] @ columns[b].conj().T).reshape(cutoffs * 2)
         operator = followed_operator(operator, operations, start, budget)
         operator = operator[_outputs(len(decoder.dims), width) * 2]

@@ -43,7 +43,9 @@ class Comb:
         sides = 1 + 1.5 * np.sqrt(depths)[:, None] / self.upper.diagonal()
         return np.asarray(np.maximum(sides, 2).prod(axis=1))
 
-    def add(self, table: Array, rows: Ints, weights: Array, centres: Floats, depths: Floats) -> float:
+    def add(
+        self, table: Array, rows: Ints, weights: Array, centres: Floats, depths: Floats
+    ) -> float:
         """Add each column of ``centres`` to the table from its row on; bound what is left out."""
         reduced = self.inverse @ centres
         corners = np.floor(reduced)
@@ -94,7 +96,9 @@ class Comb:
         )
         numbers = points @ self.change.T
         places = []
-        for half, moduli in zip(np.split(numbers, 2, axis=1), np.split(self.moduli, 2), strict=True):
+        for half, moduli in zip(
+            np.split(numbers, 2, axis=1), np.split(self.moduli, 2), strict=True
+        ):
             every = np.indices((2 * moduli).tolist()).reshape(len(moduli), -1).T
             places.append(np.array([residue_index(t + half, moduli) for t in every]))
         places[0] *= len(places[1])

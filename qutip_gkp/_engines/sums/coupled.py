@@ -28,25 +28,29 @@ _Plan = Callable[[float], ModeTables | TurnedWaves]
 
 ROUGH = math.log(1e-8)
 """The least tolerance of a sum that only looks for the size of the error rate."""
+_SCOUTING_SECONDS = 10
 
 
 class CoupledSums:
     """For each point of a batch, one of these sums or `dephasing.mixture`, whichever is better."""
 
-    def __init__(self, group: Group, steps: Sequence[Step], plans: list[_Plan], method: str) -> None:
+    def __init__(
+        self, group: Group, steps: Sequence[Step], plans: list[_Plan], method: str
+    ) -> None:
         self.group, self.steps, self.plans, self.method = group, steps, plans, method
         self.spent = np.zeros(len(plans), dtype=bool)
         """Where rounding has stopped these sums short of a tolerance."""
 
     def rough(self, index: Array | slice, log_floor: Floats) -> Raw:
         """Enough to tell the size of an error rate that is not tiny."""
-        return self.run(index, np.maximum(log_floor + 1.5, ROUGH))
+        return self.run(index, np.maximum(log_floor + 1.5, ROUGH), _SCOUTING_SECONDS)
 
-    def run(self, index: Array | slice, log_tolerance: Floats) -> Raw:
+    def run(self, index: Array | slice, log_tolerance: Floats, most: float = math.inf) -> Raw:
+        """Refused if a point would take more than ``most`` seconds."""
         points = np.arange(len(self.plans))[index].tolist()
         total = Raw.empty(self.group, len(points))
         for at, point in enumerate(tracked(points)):
-            part = self._point(point, float(log_tolerance[at]))
+            part = self._point(point, float(log_tolerance[at]), most)
             for name, value in vars(part).items():
                 if value is not None:
                     if getattr(total, name) is None:
@@ -54,16 +58,16 @@ class CoupledSums:
                     getattr(total, name)[at] = value[0]
         return total
 
-    def _point(self, point: int, log_tolerance: float) -> Raw:
+    def _point(self, point: int, log_tolerance: float, most: float) -> Raw:
         def by_angles(patience: float) -> Raw:
             own, tolerance = taken(self.steps, slice(point, point + 1)), np.array([log_tolerance])
-            return dephasing.mixture(self.group, own, tolerance, self.method, patience)
+            return dephasing.mixture(self.group, own, tolerance, self.method, min(patience, most))
 
         if self.spent[point]:
             return by_angles(math.inf)
         try:
             plan = self.plans[point](max(log_tolerance, cost.FOURIER_REACH))
-            seconds = plan.seconds()
+            seconds = plan.seconds() + 10 * cost.of_table(residues.fourier_entries(self.group))
         except np.linalg.LinAlgError:  # some direction has less noise than rounding can see
             return by_angles(math.inf)
         # The nodes of a product of angles can take the series, whose accuracy is relative.
@@ -72,6 +76,8 @@ class CoupledSums:
             with contextlib.suppress(TooLargeError):
                 return by_angles(math.inf if too_deep else seconds)
         _limits.SECONDS.check("this channel", seconds)
+        if seconds > most:
+            raise TooLargeError("a rough sum would take too long to be worth it")
         raw = Raw.empty(self.group, 1)
         raw.transfer, error = plan.summed()
         raw.log_error[0], raw.used_fourier[0] = math.log(error * self.group.frame.skew), True

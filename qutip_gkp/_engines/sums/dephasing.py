@@ -16,6 +16,7 @@ from qutip_gkp._engines.sums.series import DEEP
 from qutip_gkp._errors import TooLargeError
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import DephasingStep, EnvelopeStep, Step, taken
+from qutip_gkp._progress import tracked
 from qutip_gkp._types import Array, Complexes, Floats, Ints
 
 _SAMPLED_NODES = 40
@@ -51,7 +52,13 @@ def dephased_floor(group: Group, steps: Sequence[Step], method: str) -> Floats:
     return np.asarray((floors.reshape(size, count) + log_likelihood).max(axis=1))
 
 
-def mixture(group: Group, steps: Sequence[Step], log_tolerance: Floats, method: str, patience: float = math.inf) -> Raw:
+def mixture(
+    group: Group,
+    steps: Sequence[Step],
+    log_tolerance: Floats,
+    method: str,
+    patience: float = math.inf,
+) -> Raw:
     """The average over the angles of dephasing, with half of the tolerance spent on the nodes.
 
     It is refused if it would take more than ``patience`` seconds.
@@ -80,7 +87,7 @@ def mixture(group: Group, steps: Sequence[Step], log_tolerance: Floats, method: 
     total = Raw.empty(group, size)
     total.log_error = log_half.copy()
     stride = int(np.clip((1 << 19) // total.log_diagonal.shape[1] ** 2, 1, 2048))
-    for first in range(0, count, stride):
+    for first in tracked(range(0, count, stride)):
         last = min(first + stride, count)
         sums, log_left = sums_at(slice(first, last))
         part = sums.run(node_tolerance[first:last])

@@ -18,6 +18,7 @@ from qutip_gkp._engines.sums.cost import FOURIER_REACH
 from qutip_gkp._engines.sums.fourier_block import FourierBlock
 from qutip_gkp._engines.sums.lattice_kernel import LatticeKernel
 from qutip_gkp._engines.sums.residues import lifts, pauli_phases, residue_index, wave_numbers
+from qutip_gkp._progress import tracked
 from qutip_gkp._types import Complexes, Floats, Ints
 
 
@@ -42,7 +43,7 @@ class Fourier:
     def run(self, which: Ints, log_tolerance: Floats) -> FourierResult:
         """Sum the kernels ``which``, each to its absolute tolerance."""
         budget = _budget(log_tolerance)
-        tables, errors = zip(*[block.summed(which, budget) for block in self.blocks], strict=True)
+        tables, errors = zip(*[x.summed(which, budget) for x in tracked(self.blocks)], strict=True)
         return FourierResult(gathered(self.group, tables), np.sum(errors, axis=0))
 
 

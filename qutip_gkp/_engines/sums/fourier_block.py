@@ -89,7 +89,7 @@ class FourierBlock:
     def _nested(self, which: Ints, budget: Floats, means: CellMeans) -> Iterator[_FourierTerms]:
         assert self.outer is not None
         assert self.inner is not None
-        for found in self.outer.points(which, budget, chunk=_CHUNK):
+        for found in self.outer.tracked_points(which, budget, chunk=_CHUNK):
             f, kept = means.nonzero(found.coordinates)
             owner, s, decay = found.owner[kept], found.coordinates[kept], found.norm2[kept]
             f[decay == 0] /= 2
@@ -102,7 +102,7 @@ class FourierBlock:
 
     def _together(self, which: Ints, budget: Floats, means: CellMeans) -> Iterator[_FourierTerms]:
         inputs = len(self.block.inputs)
-        for found in self.joint.points(which, budget, chunk=_CHUNK):
+        for found in self.joint.tracked_points(which, budget, chunk=_CHUNK):
             f, kept = means.nonzero(found.coordinates[:, inputs:])
             points, decay = found.coordinates.T.take(kept, axis=1).T, found.norm2[kept]
             f[decay == 0] /= 2

@@ -13,6 +13,7 @@ from qutip_gkp._engines.sums.blocks import Group
 from qutip_gkp._engines.sums.fourier import Fourier
 from qutip_gkp._engines.sums.lattice_kernel import LatticeKernel
 from qutip_gkp._engines.sums.series import DEEP, Series
+from qutip_gkp._progress import tracked
 from qutip_gkp._types import Bools, Complexes, Floats, Ints
 
 # A channel's entries get this absolute accuracy wherever it comes almost free.
@@ -108,12 +109,12 @@ class KernelSums:
             tighter = np.minimum(log_tolerance, _LOG_TIGHT)
             log_tolerance = np.where(seconds < cost.SPARE, tighter, log_tolerance)
         raw = Raw.empty(self.group, len(log_tolerance))
-        for which in _batches(~use_fourier, self.series_entries):
+        for which in tracked(_batches(~use_fourier, self.series_entries)):
             assert self.series is not None
             result = self.series.run(which, log_tolerance, each_block=each_block)
             raw.chi = _placed(raw.chi, result.chi, which, len(use_fourier))
             raw.log_diagonal[which], raw.log_error[which], raw.sharpness[which] = result[1:]
-        for which in _batches(use_fourier, self.fourier_entries):
+        for which in tracked(_batches(use_fourier, self.fourier_entries)):
             transfer, error = self.fourier.run(which, log_tolerance)
             raw.transfer = _placed(raw.transfer, transfer, which, len(use_fourier))
             raw.log_error[which] = np.log(error * self.group.frame.skew)

@@ -18,7 +18,14 @@ from qutip_gkp._engines.sums.frame import Frame
 from qutip_gkp._engines.sums.lattice_kernel import log_mass, spread_of
 from qutip_gkp._engines.sums.mode_lattices import Cosets, OwnStabilizers, Shadow
 from qutip_gkp._engines.sums.residues import residue_index
-from qutip_gkp._engines.sums.waves import Waves, comb_height, input_phases, pair_of, transfer_of, wave_vectors
+from qutip_gkp._engines.sums.waves import (
+    Waves,
+    comb_height,
+    input_phases,
+    pair_of,
+    transfer_of,
+    wave_vectors,
+)
 from qutip_gkp._geometry.lattices.points import Ellipsoids, apply_each
 from qutip_gkp._logs import EPS
 from qutip_gkp._maps.kernel import compose
@@ -118,7 +125,10 @@ class ModeTables:
         ]
         vectors = wave_vectors(frame)[0]
         self.pulled = last.matrix.T @ vectors
-        self.last_form, self.last_phases = vectors.T @ last.noise @ vectors / 2, -last.shift @ vectors
+        self.last_form, self.last_phases = (
+            vectors.T @ last.noise @ vectors / 2,
+            -last.shift @ vectors,
+        )
         least = np.tile([mode.least_noise for mode in self.modes], 2)
         form = self.pulled.T * least @ self.pulled / 2 + self.last_form
         self.waves = Waves(frame.decoder, form, max(len(steps) + 1.5 - log_tolerance, 5.0))

@@ -16,6 +16,7 @@ from qutip_gkp._engines.sums.lattice_kernel import LatticeKernel
 from qutip_gkp._engines.sums.residues import SeriesTable, series_tables
 from qutip_gkp._engines.sums.series_block import SeriesBlock
 from qutip_gkp._logs import log
+from qutip_gkp._progress import tracked
 from qutip_gkp._types import Complexes, Floats, Ints
 
 # Probabilities below exp(DEEP) are followed by their logarithms, as floats are about to end.
@@ -72,7 +73,7 @@ class Series:
         deep = bool(np.count_nonzero(self.log_floor[which] < DEEP))
         sums: dict[SeriesBlock, _BlockSum] = {}
         mantissa, exponent, errors = self.phases, np.zeros(()), []
-        for block, table in zip(self.blocks, self.tables, strict=True):
+        for block, table in zip(tracked(self.blocks), self.tables, strict=True):
             if block not in sums:
                 budget = self._budget(block, log_tolerance, each_block)
                 sums[block] = _summed(block, table, which, budget, deep)

@@ -28,6 +28,7 @@ from qutip_gkp._engines.sums.whitening import (
 )
 from qutip_gkp._geometry.lattices.points import Ellipsoids, apply_each
 from qutip_gkp._geometry.symplectic import identity
+from qutip_gkp._progress import progress
 from qutip_gkp._types import Bools, Complexes, Floats, Ints
 
 # No integral is asked for more digits than a float has.
@@ -174,7 +175,7 @@ class SeriesBlock:
         reference = np.minimum(self.reference[which], budget[which])
         full_depth = np.minimum(budget[which] - reference + 8, _FULL_DEPTH)
         unit = np.full(len(which), 1 + 1e-9)
-        for cells in self._cells(budget).points(which, unit, middle, 1 << 14):
+        for cells in self._cells(budget).tracked_points(which, unit, middle, 1 << 14):
             kernel = which[cells.owner]
             offsets = apply_each(self.grid, kernel, cells.coordinates / 2 - self.mean[kernel])
             decay = self.cell.least_distance2(kernel, offsets) / 2
@@ -184,6 +185,8 @@ class SeriesBlock:
             radii2 = np.where(diagonal & self.cell.is_planar, np.maximum(room, 0.0), room)
             rows = residue_index(cells.coordinates, moduli) * size
             for pairs in self.weights.points(kernel, radii2, chunk=self.cell.chunk):
+                if len(pairs.owner):
+                    progress(pairs.owner[0] / len(kernel))
                 slot = table.slot[rows[pairs.owner] + residue_index(pairs.coordinates, moduli)]
                 enumerated = cells.owner[pairs.owner]
                 kept = (slot >= 0).nonzero()[0]

@@ -25,7 +25,7 @@ from qutip_gkp._errors import TooLargeError
 from qutip_gkp._logs import EPS, log
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import DephasingStep, GaussianStep, Step, taken
-from qutip_gkp._progress import portion
+from qutip_gkp._progress import portion, tracked
 from qutip_gkp._types import Array, Bools, Floats, Ints
 
 _BATCHED = "matrix", "diagonal", "log_diagonal", "log_error"
@@ -47,14 +47,15 @@ def solve(
     size = len(steps[0][-1])
     for index, parts in subsystems(coordinates_of(code), coordinates_of(decoder), steps, size):
         # Every part is planned, and so may be refused, before any is summed.
-        plans = [list(_group_sums(part, len(index), request)) for part in parts]
-        pieces = [_solved(*pair, request) for pair in zip(parts, plans, strict=True)]
+        with portion(0.0, 0.0):
+            plans = [(part, list(_group_sums(part, len(index), request))) for part in parts]
+        pieces = [_solved(*pair, request) for pair in tracked(plans)]
         yield index, list(itertools.chain(*pieces))
 
 
 def _solved(part: Subsystem, plan: list["_GroupSum"], request: Request) -> list[Piece]:
     """The pieces of a part. Where a nudge moves ideal codewords to another cell, that is error."""
-    pieces = [group.solved() for group in plan]
+    pieces = [group.solved() for group in tracked(plan)]
     noise = part.kernel.channel.noise
     if not any(np.count_nonzero(group.sharp) for group in plan):
         return pieces
@@ -205,10 +206,12 @@ def _coupled(
     rough: _GroupSum, sums: coupled.CoupledSums, part: Subsystem, request: Request
 ) -> _GroupSum:
     """Dephased modes, whose floor a rough sum raises, or else the rate without dephasing."""
-    with portion(0.0, 0.0):
-        floor = rough.scouted().log_floor + 0.9  # without the margin, which is costly here
-        if floor.min() < coupled.ROUGH:
-            floor = np.maximum(floor, _undephased_rate(part, len(floor), request) - 0.5)
+    floor = rough.log_floor
+    with contextlib.suppress(TooLargeError):
+        found = rough.scouted().log_floor
+        floor = np.where(found > floor, found + 0.9, floor)  # a margin is costly here
+    if floor is rough.log_floor or floor.min() < coupled.ROUGH:
+        floor = np.maximum(floor, _undephased_rate(part, len(floor), request) - 0.5)
     return rough._replace(log_floor=floor, evaluate=sums.run)
 
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp import _limits
+from qutip_gkp._engines.process import superoperator_of_transfer
 from qutip_gkp._engines.sums import cost
 from qutip_gkp._engines.sums.blocks import Group
 from qutip_gkp._engines.sums.comb import Comb
-from qutip_gkp._engines.process import superoperator_of_transfer
-from qutip_gkp._progress import portion
 from qutip_gkp._engines.sums.lattice_kernel import spread_of
 from qutip_gkp._engines.sums.residues import residue_index
 from qutip_gkp._engines.sums.waves import (
@@ -29,12 +29,13 @@ from qutip_gkp._geometry.lattices.points import ellipsoid_count, ellipsoid_point
 from qutip_gkp._logs import EPS
 from qutip_gkp._maps.kernel import Kernel
 from qutip_gkp._maps.steps import GaussianStep
+from qutip_gkp._progress import portion
 from qutip_gkp._types import Array, Complexes, Floats
 
 _CHUNK = 1 << 13
 # The e-folds between passes, and those that cancellation usually takes off the first one's bound.
 _STEP = 2.3
-_CANCELLED = 7.0
+_CANCELLED = 6.2
 
 
 class _Rules(NamedTuple):
@@ -101,6 +102,8 @@ class TurnedWaves:
             if error <= enough or finer.log_tolerance < self.log_tolerance:
                 return transfer, error + rounding
             coarse, finer = transfer, _Pass(self.group, self.layers, finer.log_tolerance - _STEP)
+            if finer.seconds() > _limits.SECONDS.most:
+                return transfer, error + rounding
 
 
 class _Pass:
@@ -118,7 +121,10 @@ class _Pass:
         spread = (moved @ moved.T + self.noise)[self.pairs[:, :, None], self.pairs[:, None, :]]
         self.widths = np.linalg.eigvalsh(spread)[:, -1]
         self.pulled = last.matrix.T @ outputs
-        self.last_form, self.last_phases = outputs.T @ last.noise @ outputs / 2, -last.shift @ outputs
+        self.last_form, self.last_phases = (
+            outputs.T @ last.noise @ outputs / 2,
+            -last.shift @ outputs,
+        )
 
         # Noise that is the same in every direction damps a wave k at any angle. The rest, N',
         # with the angles' own weight, leaves at least kᵀN'k/(1 + |N'| σ² |k|²).

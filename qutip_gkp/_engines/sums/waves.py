@@ -17,7 +17,6 @@ from qutip_gkp._engines.sums.fourier import gathered
 from qutip_gkp._engines.sums.frame import Frame
 from qutip_gkp._engines.sums.residues import negation
 from qutip_gkp._geometry.lattices.points import Ellipsoids, components
-from qutip_gkp._progress import progress
 from qutip_gkp._types import Array, Complexes, Floats, Ints
 
 _CHUNK = 1 << 14
@@ -87,15 +86,13 @@ class Waves:
         return self._nonzero(numbers, decay, self._means(0)), self.count / _SAMPLES
 
     def __iter__(self) -> Iterator[Listed]:
-        means, done = self._means(self.count if len(self.blocks) > 1 else 0), 0
-        for found in self.ellipsoid.points(_ONLY, np.array([self.budget]), chunk=_CHUNK):
+        means = self._means(self.count if len(self.blocks) > 1 else 0)
+        for found in self.ellipsoid.tracked_points(_ONLY, np.array([self.budget]), chunk=_CHUNK):
             listed = self._nonzero(found.coordinates, found.norm2, means)
             listed.f[listed.decay == 0] /= 2
             self.shell += float(np.abs(listed.f[listed.decay > self.budget - 2]).sum())
             if len(listed.f):
                 yield listed
-            done += len(found.norm2)
-            progress(done / self.count)
 
     def _means(self, lookups: float) -> list[CellMeans]:
         return [CellMeans(block, self.extent[block.outputs], lookups) for block in self.blocks]

@@ -1,11 +1,12 @@
 """Basis reduction and point enumeration, vectorised over a stack of lattices."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from qutip_gkp._progress import weighted
 from qutip_gkp._types import Array, Bools, Floats, Ints
 
 _LOVASZ = 0.9
@@ -177,6 +178,17 @@ class Ellipsoids:
         return ellipsoid_points(
             self.upper[which], centres, radii2, half=half, chunk=chunk, change=change
         )
+
+    def tracked_points(
+        self, which: Ints, radii2: Floats, centres: Floats | None = None, chunk: int = 1 << 16
+    ) -> Iterable[Points]:
+        """The same, with a portion of any progress bar for each piece."""
+
+        def total() -> float:
+            count = ellipsoid_count(self.upper[which], radii2).sum()
+            return float(count / 2 if centres is None else count)
+
+        return weighted(self.points(which, radii2, centres, chunk), lambda x: len(x.owner), total)
 
 
 def apply_each(matrices: Floats, owner: Ints, vectors: Floats) -> Floats:

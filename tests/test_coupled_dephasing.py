@@ -1,0 +1,148 @@
+"""Dephasing on coupled modes, against Fock space, the product of angles and plain quadrature."""
+
+import functools
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+import qutip
+from fock_cases import gap, random_symplectic, splitter
+
+import qutip_gkp as gkp
+from qutip_gkp._engines.sums.comb import Comb
+from qutip_gkp._engines.sums.residues import residue_index
+
+SQUARES = gkp.tensor(gkp.square(), gkp.square())
+MIXED = gkp.tensor(gkp.hexagonal(), gkp.rectangular(1.1))
+OFF_CENTRE = gkp.square().with_cell(gkp.square().cell.translated([0.03, 0.05]))
+TESSERACT = gkp.tesseract()
+CZ, CNOT = SQUARES.clifford("CZ"), MIXED.clifford("CNOT", 1, 0)
+SKEW = gkp.GaussianUnitary(random_symplectic(np.random.default_rng(1), 1, 0.1))
+SPLITTER = gkp.GaussianUnitary(splitter(0.2))
+SHIFT = gkp.Displacement(0.1 - 0.2j).on(0)
+UNEVEN = gkp.Dephasing(2e-3).on(0) @ gkp.Dephasing(5e-3).on(1)
+# A phase gate without the displacement that would restore the signs of the stabilizers.
+FLIPPING = gkp.GaussianUnitary([[1, 0, 0, 0], [0, 1, 0, 0], [1, 1, 1, 0], [1, 0, 0, 1]])
+REFERENCES = json.loads((Path(__file__).parent / "data" / "dephased.json").read_text())
+
+
+def error_of(result):
+    return result.to_dict()["absolute_error"]
+
+
+@pytest.mark.parametrize("case", REFERENCES, ids=lambda case: case["name"])
+def test_reference_values(case):
+    maps = [getattr(gkp, name)(**values) for name, values in case["noise"]]
+    noise = functools.reduce(lambda first, second: second @ first, maps)
+    result = gkp.analyze(gkp.Code(case["sigma"], case["dims"]), noise, db=case["db"])
+    assert result.method == "fourier"
+    assert result.relative_error < 1e-6
+    assert result.infidelity == pytest.approx(case["infidelity"], rel=0, abs=case["atol"])
+
+
+CASES = {
+    "no symmetry": (TESSERACT, SHIFT @ SKEW.on(1) @ UNEVEN @ gkp.Displacement(0.15j).on(1)),
+    "two angles a mode": (TESSERACT, gkp.Dephasing(1e-3).on(0) @ SKEW.on(0) @ UNEVEN),
+    "late envelope": (TESSERACT, gkp.Envelope(0.3).on(0) @ SHIFT @ UNEVEN),
+    "whole turns": (TESSERACT, gkp.Dephasing(2.0).on(0)),
+    "D4, turned": (gkp.d4(), UNEVEN @ gkp.Rotation(math.pi / 2).on(0) @ SHIFT),
+    "dense shadow": (TESSERACT.transformed(SPLITTER), SHIFT @ UNEVEN),
+    "before a gate": (MIXED, gkp.Loss(0.03).on(1) @ CNOT @ UNEVEN @ SHIFT),
+    "before flipped signs": (SQUARES, FLIPPING @ UNEVEN),
+    "after flipped signs": (SQUARES, UNEVEN @ FLIPPING),
+    "after a gate": (MIXED, SKEW.on(0) @ SHIFT @ UNEVEN @ SHIFT @ CNOT),
+    "apart": (SQUARES, gkp.Dephasing(2e-3).on(1) @ SKEW.on(0) @ gkp.Dephasing(1e-3).on(0) @ CZ),
+    "qutrit": (gkp.tensor(gkp.hexagonal(3), OFF_CENTRE), gkp.Dephasing(4e-3).on(1) @ SPLITTER),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_against_fock_space(name):
+    code, noise = CASES[name]
+    exact = gkp.logical_channel(code, noise, db=[-1, 1], method="fock", rtol=1e-6)
+    for rtol in 1e-2, 1e-4:
+        result = gkp.analyze(code, noise, db=[-1, 1], method="fourier", rtol=rtol)
+        assert gap(result.channel, exact) < error_of(result) < rtol
+
+
+@pytest.mark.parametrize("shift", [0, 0.6], ids=["centred", "on the boundary"])
+def test_a_long_sum_measures_its_error_honestly(shift):
+    noise = gkp.Displacement(shift).on(1) @ UNEVEN @ gkp.Loss(0.02).on(0) @ CZ
+    options = {"db": [7, 8], "target": qutip.gates.csign()}
+    exact = gkp.analyze(SQUARES, noise, method="fock", rtol=1e-9, **options)
+    result = gkp.analyze(SQUARES, noise, method="fourier", **options)
+    assert gap(result.channel, exact.channel) < error_of(result)
+    assert abs(result.infidelity / exact.infidelity - 1) < result.relative_error < 1e-6
+
+
+def test_a_modified_cell_undoes_the_gate():
+    noise = UNEVEN @ SHIFT @ CZ
+    cell = SQUARES.cell.transformed(CZ)
+    result = gkp.analyze(SQUARES, noise, db=[0, 1], decoder=cell, rtol=1e-5)
+    exact = gkp.logical_channel(SQUARES, noise, db=[0, 1], decoder=cell, method="fock")
+    assert result.method == "fourier"
+    assert gap(result.channel, exact) < error_of(result) < 1e-5
+
+
+@pytest.mark.parametrize(("code", "first"), [(TESSERACT, SHIFT), (SQUARES, SHIFT @ CZ)])
+def test_against_the_product_of_angles(code, first):
+    noise = gkp.Dephasing(1e-4).on(1) @ first
+    a, b = (
+        gkp.analyze(code, noise, db=[9, 10], method=x, rtol=1e-4) for x in ("series", "fourier")
+    )
+    assert gap(a.channel, b.channel) < error_of(a) + error_of(b)
+
+
+def test_three_modes_against_a_mean_over_rotations():
+    code, first = gkp.repetition(3), gkp.Loss(0.03).on(1) @ SHIFT
+    angles, weights = np.polynomial.hermite_e.hermegauss(4)
+    options = {"db": [2, 3, 4], "rtol": 1e-7}
+    mean = sum(
+        gkp.logical_channel(code, gkp.Rotation(0.02 * angle).on(2) @ first, **options) * weight
+        for angle, weight in zip(angles, weights / weights.sum(), strict=True)
+    )
+    result = gkp.analyze(code, gkp.Dephasing(0.02**2).on(2) @ first, **options)
+    assert gap(result.channel, mean) < 1e-8 < gap(gkp.logical_channel(code, first, **options), mean)
+
+
+def test_a_decoder_of_other_dims():
+    code, noise = gkp.tensor(gkp.square(3), gkp.square(1)), UNEVEN @ SHIFT
+    found, exact = (
+        gkp.logical_channel(code, noise, db=1, decoder=TESSERACT, method=x)
+        for x in ("auto", "fock")
+    )
+    assert gap(found, exact) < 1e-7
+
+
+def test_a_sweep_agrees_with_single_calls():
+    dbs, variances = [5, 9], [1e-4, 3e-3]
+    swept = gkp.sweep(TESSERACT, gkp.Dephasing, db=dbs, variance=variances)
+    alone = [
+        [gkp.analyze(TESSERACT, gkp.Dephasing(x), db=db).infidelity for x in variances]
+        for db in dbs
+    ]
+    assert swept.infidelity == pytest.approx(np.array(alone), rel=1e-6)
+
+
+def test_a_tiny_rate_keeps_its_relative_accuracy():
+    result = gkp.analyze(TESSERACT, gkp.Dephasing(1e-7).on(0), db=16)
+    undephased = gkp.analyze(TESSERACT, db=16).infidelity
+    assert result.relative_error < 1e-6
+    assert undephased < result.infidelity < 1.2 * undephased < 1e-18
+
+
+def test_a_comb_bounds_what_it_leaves_out():
+    rng = np.random.default_rng(0)
+    basis, phases = 1.5 * np.eye(4) + 0.5 * rng.normal(size=(4, 4)), rng.normal(size=4)
+    moduli, centres = np.array([3, 1, 3, 1]), rng.normal(size=(4, 5))
+    points = np.indices([21] * 4).reshape(4, -1).T - 10
+    values = sum(np.exp(-(((points - x) @ basis.T) ** 2).sum(axis=1)) for x in centres.T)
+    exact = np.zeros(144, dtype=complex)
+    np.add.at(exact, residue_index(points, moduli), values * np.exp(1j * points @ phases))
+    for depth in 1, 6, 20:
+        table, rows = np.zeros_like(exact), np.zeros(5, dtype=int)
+        comb = Comb(basis, phases, moduli, depth)
+        bound = comb.add(table, rows, np.ones(5), centres, np.full(5, depth))
+        assert np.abs(table - exact).sum() < bound < 1e5 * math.exp(-depth)
