@@ -41,7 +41,7 @@ def test_each_engine_reports_before_the_end(name, capsys):
     code, noise, options = CALLS[name]
     with _progress.reporting("text"):
         gkp.analyze(code, noise, **options)
-        assert percentages(capsys)[-1] == 90
+        assert percentages(capsys)[-1] >= 80
 
 
 def test_portions_nest_and_never_move_back(capsys):

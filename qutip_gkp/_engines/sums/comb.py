@@ -29,10 +29,13 @@ class _Stencil(NamedTuple):
 
 
 class Comb:
-    """exp(−|basis (t − x)|² + i phases·t) at integer t, down to exp(−depth) at the most."""
+    """exp(−|basis (t − x)|² + i phases·t) at integer t, for the one basis of ``lattice``.
 
-    def __init__(self, basis: Floats, phases: Floats, moduli: Ints, depth: float) -> None:
-        self.lattice, self.phases, self.moduli = Ellipsoids(basis[None]), phases, moduli
+    No centre may ask for terms below exp(−depth).
+    """
+
+    def __init__(self, lattice: Ellipsoids, phases: Floats, moduli: Ints, depth: float) -> None:
+        self.lattice, self.phases, self.moduli = lattice, phases, moduli
         assert self.lattice.change is not None
         self.change, self.upper = self.lattice.change[0], self.lattice.upper[0]
         self.inverse = unimodular_inverse(self.change.astype(np.int64)) * 1.0

@@ -21,7 +21,7 @@ from qutip_gkp._engines.sums.lattice_kernel import on_lattice
 from qutip_gkp._engines.sums.series_block import NEVER
 from qutip_gkp._engines.sums.subsystems import Subsystem, subsystems
 from qutip_gkp._engines.sums.whitening import NARROWEST, generic_nudge
-from qutip_gkp._errors import TooLargeError
+from qutip_gkp._errors import DependentCodewordsError, TooLargeError
 from qutip_gkp._logs import EPS, log
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import DephasingStep, GaussianStep, Step, taken
@@ -207,7 +207,7 @@ def _coupled(
 ) -> _GroupSum:
     """Dephased modes, whose floor a rough sum raises, or else the rate without dephasing."""
     floor = rough.log_floor
-    with contextlib.suppress(TooLargeError):
+    with contextlib.suppress(TooLargeError, DependentCodewordsError):
         found = rough.scouted().log_floor
         floor = np.where(found > floor, found + 0.9, floor)  # a margin is costly here
     if floor is rough.log_floor or floor.min() < coupled.ROUGH:

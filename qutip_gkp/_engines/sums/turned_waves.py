@@ -25,7 +25,7 @@ from qutip_gkp._engines.sums.waves import (
     transfer_of,
     wave_vectors,
 )
-from qutip_gkp._geometry.lattices.points import ellipsoid_count, ellipsoid_points
+from qutip_gkp._geometry.lattices.points import Ellipsoids, ellipsoid_count, ellipsoid_points
 from qutip_gkp._logs import EPS
 from qutip_gkp._maps.kernel import Kernel
 from qutip_gkp._maps.steps import GaussianStep
@@ -115,6 +115,9 @@ class _Pass:
         self.pairs = np.array([pair_of(mode, len(outputs) // 2) for mode in variances])
         self.deviations = np.sqrt(list(variances.values()))
         self.noise, self.mean = channel.noise, channel.matrix @ centre + channel.shift
+        peaks = Ellipsoids((root.T @ inputs)[None] / math.sqrt(2))
+        self.height = float(comb_height(peaks)[0])
+        log_tolerance -= math.log(self.height)
         self.to_peak = np.linalg.solve(inputs, channel.matrix.T)
         moved = channel.matrix @ root
         self.sharpness = float(np.abs(moved).max() + np.abs(self.mean).max() + np.abs(centre).max())
@@ -139,13 +142,13 @@ class _Pass:
         self.log_share = log_tolerance - math.log(8 * (len(self.sample.f) + 1) * self.weight)
         """The tolerance of each wave."""
         phases = centre @ inputs + input_phases(frame)
-        self.comb = Comb(root.T @ inputs / 2**0.5, phases, frame.source.moduli, -self.log_share)
-        self.height = float(comb_height(self.comb.lattice)[0])
+        self.comb = Comb(peaks, phases, frame.source.moduli, -self.log_share)
+        self.is_real = not (self.mean.any() or phases.any() or self.last_phases.any())
 
     def seconds(self) -> float:
         rules = self._rules(self.sample)
         nodes = ellipsoid_count(rules.upper, rules.room)
-        terms = nodes @ self.comb.count(rules.room / 2)
+        terms = nodes @ self.comb.count(rules.room / 2) * (1 if self.is_real else 3)
         rank = len(self.pulled)
         turning = cost.of_turned_waves(self.weight * nodes.sum(), self.weight * terms, rank)
         return cost.of_waves(self.waves.count, rank, self.waves.face_pairs) + turning
@@ -178,9 +181,8 @@ class _Pass:
         """The transfer matrix, a bound on what it leaves out, and its rounding."""
         out_moduli, in_moduli = self.group.frame.decoder.moduli, self.group.frame.source.moduli
         rows, columns = (math.prod((2 * x).tolist()) for x in (out_moduli, in_moduli))
-        is_real = not (self.mean.any() or self.comb.phases.any() or self.last_phases.any())
         # Small terms have a table of their own, or each would be rounded against a large sum.
-        table: Array = np.zeros(2 * rows * columns, dtype=float if is_real else complex)
+        table: Array = np.zeros(2 * rows * columns, dtype=float if self.is_real else complex)
         error = rounding = 0.0
         for listed in self.waves:
             rules = self._rules(listed)
