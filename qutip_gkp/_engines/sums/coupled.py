@@ -108,10 +108,10 @@ def _planned(group: Group, steps: list[Step]) -> _Plan | None:
     places = [at for at, step in enumerate(steps) if isinstance(step, DephasingStep)]
     last = GaussianStep.identity(count)
     if isinstance(steps[-1], GaussianStep) and _couples(steps[-1]):
-        steps, last = steps[:-1], GaussianStep(*(field[0] for field in steps[-1]))
+        steps, last = steps[:-1], _single(steps[-1])
     if not any(map(_couples, steps)) and (cosets := cosets_of(frame)):
         vectors = last.matrix.T @ wave_vectors(frame)[0]
-        shadows = [x for mode in range(count) if (x := shadow_of(vectors, mode))]
+        shadows = [shadow for mode in range(count) if (shadow := shadow_of(vectors, mode))]
         if len(shadows) == count:
             own = [
                 [x for step in steps if (x := restricted(step, [mode], count)) is not None]
@@ -125,15 +125,19 @@ def _planned(group: Group, steps: list[Step]) -> _Plan | None:
         if isinstance(step, EnvelopeStep):
             return None
         if isinstance(step, GaussianStep):
-            between.append(GaussianStep(*(field[0] for field in step)))
+            between.append(_single(step))
         elif all(channel.commutes_with_rotation(step.mode) for channel in between):
             variances[step.mode] = variances.get(step.mode, 0.0) + float(step.variance[0])
         else:
             return None
     for channel in reversed(between):
         last = last.after(channel)
-    first = compose([type(x)(*(field[0] for field in x)) for x in steps[: places[0]]], count)
+    first = compose(taken(steps[: places[0]], np.array(0)), count)
     return partial(TurnedWaves, group, Layers(first, variances, last))
+
+
+def _single(step: GaussianStep) -> GaussianStep:
+    return GaussianStep(*(field[0] for field in step))
 
 
 def _couples(step: Step) -> bool:

@@ -56,7 +56,8 @@ class _Mode:
     ) -> None:
         self.shadow, self.own = lattices
         dephased = [at for at, step in enumerate(steps) if isinstance(step, DephasingStep)]
-        rotations, self.log_weight = np.zeros((1, 0)), np.zeros(1)
+        rotations: Floats = np.zeros((1, 0))
+        self.log_weight: Floats = np.zeros(1)
         if dephased:
             nodes = angles.quadrature(steps, 1, np.array([log_tolerance]))
             rotations, self.log_weight = nodes.angles[nodes.node], nodes.log_weight
@@ -91,7 +92,9 @@ class _Mode:
         nodes, kinds = np.divmod(np.arange(len(self.log_weight) * classes), classes)
         centres = np.hstack([-self.own.offsets[kinds], np.zeros((len(kinds), 2))])
         for found in self.terms.points(nodes, depth + self.log_weight[nodes], centres):
-            inside = (np.abs(found.coordinates.T[2:]) <= extent[:, None]).all(axis=0).nonzero()[0]
+            inside = np.flatnonzero(
+                (np.abs(found.coordinates.T[2:]) <= extent[:, None]).all(axis=0)
+            )
             owner, points = found.owner[inside], found.coordinates.T.take(inside, axis=1)
             v, w, row, column = points.astype(np.int64)
             place = (row + extent[0]) * shape[1] + column + extent[1]

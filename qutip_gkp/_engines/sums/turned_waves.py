@@ -148,7 +148,7 @@ class _Pass:
     def seconds(self) -> float:
         rules = self._rules(self.sample)
         nodes = ellipsoid_count(rules.upper, rules.room)
-        terms = nodes @ self.comb.count(rules.room / 2) * (1 if self.is_real else 3)
+        terms = float(nodes @ self.comb.count(rules.room / 2)) * (1 if self.is_real else 3)
         rank = len(self.pulled)
         turning = cost.of_turned_waves(self.weight * nodes.sum(), self.weight * terms, rank)
         return cost.of_waves(self.waves.count, rank, self.waves.face_pairs) + turning
