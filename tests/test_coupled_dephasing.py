@@ -100,6 +100,14 @@ def test_three_modes_in_the_limit_of_no_dephasing():
     assert gap(result.channel, gkp.logical_channel(code, first, db=[2, 3, 4], rtol=1e-10)) < 1e-9
 
 
+def test_nearly_dependent_codewords():
+    noise = gkp.Dephasing(1e-3).on(0) @ CZ
+    a, b = (
+        gkp.analyze(SQUARES, noise, db=[-5, 5], method=x, rtol=0.1) for x in ("fourier", "fock")
+    )
+    assert gap(a.channel, b.channel) < error_of(a) + error_of(b) < 0.1
+
+
 def test_a_decoder_of_other_dims():
     code, noise = gkp.tensor(gkp.square(3), gkp.square(1)), UNEVEN @ SHIFT
     found, exact = (

@@ -1,6 +1,6 @@
 """Whether Fock space would beat the lattice sums on a gate between modes under dephasing.
 
-The lattice sums repeat a two-mode sum at every node of every angle. Fock space pays once.
+The lattice sums pay for every node of every angle. Fock space pays once.
 """
 
 import math

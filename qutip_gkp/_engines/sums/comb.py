@@ -12,7 +12,7 @@ import numpy as np
 
 from qutip_gkp._engines.sums.residues import residue_index
 from qutip_gkp._geometry.lattices.points import Ellipsoids, unimodular_inverse
-from qutip_gkp._types import Array, Floats, Ints
+from qutip_gkp._types import Array, Complexes, Floats, Ints
 
 _ENTRIES = 1 << 15
 _GROWTH = 1.6
@@ -78,6 +78,15 @@ class Comb:
                 places += rows[part, None]
                 np.add.at(table, places.ravel(), values.ravel())
         return left_out
+
+    def at_origin(self, depth: float) -> Complexes:
+        """One of each pair ±t about x = 0, by residue."""
+        total = np.zeros(math.prod((2 * self.moduli).tolist()), dtype=complex)
+        for _, t, norm2 in self.lattice.points(np.zeros(1, dtype=np.int64), np.array([depth])):
+            values = np.exp(1j * (t @ self.phases) - norm2) / (1 + (norm2 == 0))
+            order = np.argsort(-norm2)  # small terms first, for less rounding
+            np.add.at(total, residue_index(t, self.moduli)[order], values[order])
+        return total
 
     @cached_property
     def _stencils(self) -> list[_Stencil]:

@@ -106,7 +106,7 @@ def of_fock_gate(cutoff: float, readouts: int, splits_beams: bool, mixes_levels:
 
 
 def of_dephased_gate(cutoff: float, variances: Sequence[float]) -> float:
-    """The lattice sums for the same gates: one at each node, with about 2σ × cutoff an angle."""
+    """The most that the lattice sums take for those gates, at 2σ × cutoff nodes an angle."""
     nodes = math.prod(10 + 2 * cutoff * math.sqrt(min(x, 0.3)) for x in variances if x > 0)
     return min(max(cutoff, 100), 900) / 3000 * nodes
 

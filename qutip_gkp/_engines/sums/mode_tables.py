@@ -19,6 +19,7 @@ from qutip_gkp._engines.sums.lattice_kernel import log_mass, spread_of
 from qutip_gkp._engines.sums.mode_lattices import Cosets, OwnStabilizers, Shadow
 from qutip_gkp._engines.sums.residues import residue_index
 from qutip_gkp._engines.sums.waves import (
+    TRACE_DEPTH,
     Waves,
     comb_height,
     input_phases,
@@ -135,7 +136,7 @@ class ModeTables:
         least = np.tile([mode.least_noise for mode in self.modes], 2)
         form = self.pulled.T * least @ self.pulled / 2 + self.last_form
         self.waves = Waves(frame.decoder, form, max(len(steps) + 1.5 - log_tolerance, 5.0))
-        self.depth = self.waves.budget + _DEEPER
+        self.depth = max(self.waves.budget + _DEEPER, TRACE_DEPTH)
         spread = np.linalg.inv(form) * self.waves.budget
         self.extents = [
             np.sqrt((x.coordinates @ spread * x.coordinates).sum(axis=1)).astype(np.int64) + 1

@@ -17,6 +17,7 @@ from qutip_gkp._engines.sums.comb import Comb
 from qutip_gkp._engines.sums.lattice_kernel import spread_of
 from qutip_gkp._engines.sums.residues import residue_index
 from qutip_gkp._engines.sums.waves import (
+    TRACE_DEPTH,
     Listed,
     Waves,
     comb_height,
@@ -160,8 +161,8 @@ class _Pass:
         uneven = (self.uneven @ k * k).sum(axis=0) / (1 + self.slack * length2)
         depth = np.log(np.abs(f)) - damping - self.log_share
         room = depth - (self.even * length2 + uneven) / 2
-        kept = room > 0
-        shares = np.exp(room[~kept]).sum() + 2 * len(self.pairs) * kept.sum()
+        kept = (room > 0) & s.any(axis=1)
+        shares = np.exp(room[room <= 0]).sum() + 2 * len(self.pairs) * kept.sum()
         s, k, room = s[kept], k[:, kept], room[kept]
         amplitude = f[kept] * np.exp(-damping[kept])
         if self.last_phases.any():
@@ -183,7 +184,7 @@ class _Pass:
         rows, columns = (math.prod((2 * x).tolist()) for x in (out_moduli, in_moduli))
         # Small terms have a table of their own, or each would be rounded against a large sum.
         table: Array = np.zeros(2 * rows * columns, dtype=float if self.is_real else complex)
-        error = rounding = 0.0
+        error, rounding = 0.0, 16 * self.height
         for listed in self.waves:
             rules = self._rules(listed)
             error += rules.error
@@ -215,6 +216,7 @@ class _Pass:
                 rows_at = row[wave] + (sizes < 1e-6) * (rows * columns)
                 error += 2 * self.comb.add(table, rows_at, weight, self.to_peak @ k, room[kept])
         half = table.reshape(2, rows, columns).sum(axis=0) + 0j
+        half[0] += self.comb.at_origin(TRACE_DEPTH)
         error += self.height * self.waves.left_out
         return transfer_of(self.group, half), error, EPS * rounding
 

@@ -19,6 +19,8 @@ from qutip_gkp._engines.sums.residues import negation
 from qutip_gkp._geometry.lattices.points import Ellipsoids, components
 from qutip_gkp._types import Array, Complexes, Floats, Ints
 
+TRACE_DEPTH = 38.0
+"""The wave s = 0 gives the codewords' Gram matrix, whose least eigenvalue needs every digit."""
 _CHUNK = 1 << 14
 _SAMPLES = 256
 _ONLY = np.zeros(1, dtype=np.int64)
