@@ -24,8 +24,9 @@ SKEW = gkp.GaussianUnitary(random_symplectic(np.random.default_rng(1), 1, 0.1))
 SPLITTER = gkp.GaussianUnitary(splitter(0.2))
 SHIFT = gkp.Displacement(0.1 - 0.2j).on(0)
 UNEVEN = gkp.Dephasing(2e-3).on(0) @ gkp.Dephasing(5e-3).on(1)
-# A phase gate without the displacement that would restore the signs of the stabilizers.
-FLIPPING = gkp.GaussianUnitary([[1, 0, 0, 0], [0, 1, 0, 0], [1, 1, 1, 0], [1, 0, 0, 1]])
+# A Clifford gate without the displacement that would restore the signs of the stabilizers.
+FLIPPING = gkp.GaussianUnitary([[1, 0, 0, 0], [0, 1, 0, 0], [1, 3**0.5, 1, 0], [3**0.5, 0, 0, 1]])
+ODD = gkp.tensor(gkp.square(3), gkp.square(1))
 REFERENCES = json.loads((Path(__file__).parent / "data" / "dephased.json").read_text())
 
 
@@ -51,8 +52,8 @@ CASES = {
     "D4, turned": (gkp.d4(), UNEVEN @ gkp.Rotation(math.pi / 2).on(0) @ SHIFT),
     "dense shadow": (TESSERACT.transformed(SPLITTER), SHIFT @ UNEVEN),
     "before a gate": (MIXED, gkp.Loss(0.03).on(1) @ CNOT @ UNEVEN @ SHIFT),
-    "before flipped signs": (SQUARES, FLIPPING @ UNEVEN),
-    "after flipped signs": (SQUARES, UNEVEN @ FLIPPING),
+    "before flipped signs": (ODD, FLIPPING @ UNEVEN),
+    "after flipped signs": (ODD, UNEVEN @ FLIPPING),
     "after a gate": (MIXED, SKEW.on(0) @ SHIFT @ UNEVEN @ SHIFT @ CNOT),
     "apart": (SQUARES, gkp.Dephasing(2e-3).on(1) @ SKEW.on(0) @ gkp.Dephasing(1e-3).on(0) @ CZ),
     "qutrit": (gkp.tensor(gkp.hexagonal(3), OFF_CENTRE), gkp.Dephasing(4e-3).on(1) @ SPLITTER),
@@ -109,7 +110,7 @@ def test_nearly_dependent_codewords():
 
 
 def test_a_decoder_of_other_dims():
-    code, noise = gkp.tensor(gkp.square(3), gkp.square(1)), UNEVEN @ SHIFT
+    code, noise = ODD, UNEVEN @ SHIFT
     found, exact = (
         gkp.logical_channel(code, noise, db=1, decoder=TESSERACT, method=x)
         for x in ("auto", "fock")

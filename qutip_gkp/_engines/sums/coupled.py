@@ -107,8 +107,8 @@ def _planned(group: Group, steps: list[Step]) -> _Plan | None:
     frame, count = group.frame, len(group.in_modes)
     places = [at for at, step in enumerate(steps) if isinstance(step, DephasingStep)]
     last = GaussianStep.identity(count)
-    if isinstance(steps[-1], GaussianStep) and _couples(steps[-1]):
-        steps, last = steps[:-1], _single(steps[-1])
+    if isinstance(final := steps[-1], GaussianStep) and _couples(final):
+        steps, last = steps[:-1], _single(final)
     if not any(map(_couples, steps)) and (cosets := cosets_of(frame)):
         vectors = last.matrix.T @ wave_vectors(frame)[0]
         shadows = [shadow for mode in range(count) if (shadow := shadow_of(vectors, mode))]
