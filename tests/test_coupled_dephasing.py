@@ -52,8 +52,6 @@ CASES = {
     "D4, turned": (gkp.d4(), UNEVEN @ gkp.Rotation(math.pi / 2).on(0) @ SHIFT),
     "dense shadow": (TESSERACT.transformed(SPLITTER), SHIFT @ UNEVEN),
     "before a gate": (MIXED, gkp.Loss(0.03).on(1) @ CNOT @ UNEVEN @ SHIFT),
-    "before flipped signs": (ODD, FLIPPING @ UNEVEN),
-    "after flipped signs": (ODD, UNEVEN @ FLIPPING),
     "after a gate": (MIXED, SKEW.on(0) @ SHIFT @ UNEVEN @ SHIFT @ CNOT),
     "apart": (SQUARES, gkp.Dephasing(2e-3).on(1) @ SKEW.on(0) @ gkp.Dephasing(1e-3).on(0) @ CZ),
     "qutrit": (gkp.tensor(gkp.hexagonal(3), OFF_CENTRE), gkp.Dephasing(4e-3).on(1) @ SPLITTER),
@@ -66,6 +64,20 @@ def test_against_fock_space(name):
     exact = gkp.logical_channel(code, noise, db=[-1, 1], method="fock", rtol=1e-5)
     result = gkp.analyze(code, noise, db=[-1, 1], method="fourier", rtol=1e-3)
     assert gap(result.channel, exact) < error_of(result) < 1e-3
+
+
+@pytest.mark.parametrize("dephased_first", [True, False])
+def test_a_gate_with_flipped_signs_is_taken_out(dephased_first):
+    """Below about 3 dB, the envelope hides the gate from the frame."""
+    weak, options = gkp.Dephasing(1e-4).on(0) @ SHIFT, {"db": [3, 4], "rtol": 1e-3}
+    noise = FLIPPING @ weak if dephased_first else weak @ FLIPPING
+    turned = [gkp.Rotation(angle).on(0) @ SHIFT for angle in (-0.01, 0.01)]
+    left, right = (
+        gkp.logical_channel(ODD, FLIPPING @ x if dephased_first else x @ FLIPPING, **options)
+        for x in turned
+    )
+    result = gkp.logical_channel(ODD, noise, method="fourier", **options)
+    assert gap(result, (left + right) / 2) < 1e-4
 
 
 def test_a_long_sum_measures_its_error_honestly():
