@@ -79,6 +79,21 @@ def of_chain_tables(waves: float, peaks: float) -> float:
     return waves * (5e-7 + 1.5e-7 * peaks)
 
 
+def of_waves(count: float, rank: int, faces: float) -> float:
+    """Listing the waves of a dephased sum, each with a step of f for each of ``faces``."""
+    return count * (1e-8 * rank + 5e-9 * faces)
+
+
+def of_mode_tables(entries: float, terms: float, products: float) -> float:
+    """Filling the one-mode tables, and reading them. The price of an entry keeps memory small."""
+    return 2e-6 * entries + 1.2e-7 * terms + 4e-9 * products
+
+
+def of_turned_waves(nodes: float, terms: float, rank: int) -> float:
+    """Turning the waves to each of their angles, and listing the t near each."""
+    return 5e-8 * rank * nodes + 8e-9 * terms
+
+
 def of_fock_mode(cutoff: float) -> float:
     """One mode, whose readout is a product of matrices."""
     return 3 * (cutoff / 400) ** 3
@@ -96,7 +111,7 @@ def of_fock_gate(cutoff: float, readouts: int, splits_beams: bool, mixes_levels:
 
 
 def of_dephased_gate(cutoff: float, variances: Sequence[float]) -> float:
-    """The lattice sums for the same gates: one at each node, with about 2σ × cutoff an angle."""
+    """The most that the lattice sums take for those gates, at 2σ × cutoff nodes an angle."""
     nodes = math.prod(10 + 2 * cutoff * math.sqrt(min(x, 0.3)) for x in variances if x > 0)
     return min(max(cutoff, 100), 900) / 3000 * nodes
 

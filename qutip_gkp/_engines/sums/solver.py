@@ -12,7 +12,7 @@ import numpy as np
 from qutip_gkp._codes.code import Code
 from qutip_gkp._engines import lowdin, process
 from qutip_gkp._engines.process import Piece
-from qutip_gkp._engines.sums import dephasing
+from qutip_gkp._engines.sums import coupled, dephasing
 from qutip_gkp._engines.sums.blocks import Group, groups_of
 from qutip_gkp._engines.sums.coordinates import coordinates_of
 from qutip_gkp._engines.sums.cost import FOURIER_REACH
@@ -21,10 +21,11 @@ from qutip_gkp._engines.sums.lattice_kernel import on_lattice
 from qutip_gkp._engines.sums.series_block import NEVER
 from qutip_gkp._engines.sums.subsystems import Subsystem, subsystems
 from qutip_gkp._engines.sums.whitening import NARROWEST, generic_nudge
-from qutip_gkp._errors import TooLargeError
+from qutip_gkp._errors import DependentCodewordsError, TooLargeError
 from qutip_gkp._logs import EPS, log
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import DephasingStep, GaussianStep, Step, taken
+from qutip_gkp._progress import portion, tracked
 from qutip_gkp._types import Array, Bools, Floats, Ints
 
 _BATCHED = "matrix", "diagonal", "log_diagonal", "log_error"
@@ -46,14 +47,15 @@ def solve(
     size = len(steps[0][-1])
     for index, parts in subsystems(coordinates_of(code), coordinates_of(decoder), steps, size):
         # Every part is planned, and so may be refused, before any is summed.
-        plans = [list(_group_sums(part, len(index), request)) for part in parts]
-        pieces = [_solved(*pair, request) for pair in zip(parts, plans, strict=True)]
+        with portion(0.0, 0.0):
+            plans = [(part, list(_group_sums(part, len(index), request))) for part in parts]
+        pieces = [_solved(*pair, request) for pair in tracked(plans)]
         yield index, list(itertools.chain(*pieces))
 
 
 def _solved(part: Subsystem, plan: list["_GroupSum"], request: Request) -> list[Piece]:
     """The pieces of a part. Where a nudge moves ideal codewords to another cell, that is error."""
-    pieces = [group.solved() for group in plan]
+    pieces = [group.solved() for group in tracked(plan)]
     noise = part.kernel.channel.noise
     if not any(np.count_nonzero(group.sharp) for group in plan):
         return pieces
@@ -192,10 +194,27 @@ def _group_sums(part: Subsystem, size: int, request: Request) -> Iterator[_Group
             floor = sums.log_floor
         else:
             floor = dephasing.dephased_floor(group, steps, request.method)
+            if rival := coupled.sums_of(group, steps, request.method):
+                rough = _GroupSum(modes, group, request.rtol, exact, sharp, floor, rival.rough)
+                yield _coupled(rough, rival, part, request)
+                continue
             if len(group.out_modes) > 1:
                 floor = np.maximum(floor, _undephased_rate(part, size, request) - 0.5)
         problem = _GroupSum(modes, group, request.rtol, exact, sharp, floor, evaluate)
         yield problem.scouted() if sums is not None and sums.is_floor_costly else problem
+
+
+def _coupled(
+    rough: _GroupSum, sums: coupled.CoupledSums, part: Subsystem, request: Request
+) -> _GroupSum:
+    """Dephased modes, whose floor a rough sum raises, or else the rate without dephasing."""
+    floor = rough.log_floor
+    with contextlib.suppress(TooLargeError, DependentCodewordsError):
+        found = rough.scouted().log_floor
+        floor = np.where(found > floor, found + 0.9, floor)  # a margin is costly here
+    if floor is rough.log_floor or floor.min() < coupled.ROUGH:
+        floor = np.maximum(floor, _undephased_rate(part, len(floor), request) - 0.5)
+    return rough._replace(log_floor=floor, evaluate=sums.run)
 
 
 def _undephased_rate(part: Subsystem, size: int, request: Request) -> Floats:
