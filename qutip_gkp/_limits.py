@@ -26,7 +26,7 @@ def written(size: float) -> str:
     return f"{size:.0f}" if size < 1e6 or (size % 1000 and size < 1e9) else f"{size:.3g}"
 
 
-_SAMPLE = "Try method='sampling' for ideal codewords under Gaussian displacements"
+_SAMPLE = "Try method='sampling' with rtol=0.01"
 _SMALLER_CELL = "Try fewer modes, a smaller dimension, or a cell that is a product of smaller ones"
 _LESS_FOCK = (
     "Try a lower db, weaker noise or, if you gave one, a lower cutoff; Gaussian noise and states "
@@ -86,13 +86,13 @@ SUMMED_FACETS = Limit(90, "facets of a Voronoi cell that is summed in 6 dimensio
 ANGLES = Limit(
     300_000,
     "nodes of dephasing",
-    "Try a lower db, a smaller variance, fewer dephased modes, or method='fock'",
+    "Try a lower db, a smaller variance, fewer dephased modes, or method='fock' or 'sampling'",
 )
 SECONDS = Limit(
     120,
     "seconds, as estimated, for one channel's lattice sums",
     "Try method='auto' if you chose another, a larger rtol, a lower db, less dephasing, or "
-    "method='sampling' for ideal codewords under Gaussian displacements",
+    "method='sampling' with rtol=0.01",
 )
 CIRCUIT_QUBITS = Limit(6, "qubits of a circuit's channel", "Use to_stim for larger circuits")
 
@@ -105,6 +105,10 @@ SHOT_NODES = Limit(
 SAMPLING_NODES = Limit(
     10**9, "lattice nodes to decode all shots", "Try fewer shots, and add up runs of other seeds"
 )
+# These three end the work rather than refuse it, and `relative_error` tells what that cost.
+SAMPLING_BUDGET = Limit(3 * 10**8, "lattice nodes spent on reaching rtol, if no shots are given")
+SAMPLED_SEARCH = Limit(10**7, "lattice nodes searched for short logical vectors to aim shots at")
+SAMPLED_REGIONS = Limit(50_000, "logical vectors that shots are aimed at")
 SAMPLED_CLASSES = Limit(
     3 * 10**7, "Pauli classes seen times quadratures", "Try fewer shots or fewer logical modes"
 )

@@ -7,6 +7,7 @@ A ``method`` that names an engine gets that engine. "auto" takes the lattice sum
 - a dephased gate is cheaper there, or the sums refuse it;
 - the codewords of one mode overlap so much that the sums lose digits.
 
+Where all of these refuse a problem as too large, "auto" samples it if ``rtol`` is loose enough.
 The private method "sums" is "auto" without these exceptions.
 
 A decoder that is given by name depends on each point's envelope and noise, and is resolved here.
@@ -40,6 +41,7 @@ from qutip_gkp._zak.codewords import Codewords
 # Codewords that overlap enough to matter for rounding have an error rate above this.
 _OVERLAP_RATE = 0.01
 _CLEARLY_CHEAPER = 0.7
+_SAMPLED_RTOL = 1e-3
 
 Outcome = tuple[Ints, list[Piece] | Exception]
 """Some points, and the independent pieces of their channels or why there are none."""
@@ -165,7 +167,7 @@ def _batch(problem: Problem, points: Ints, columns: Ints, stack: list[Step]) -> 
             in_fock_space = problem.options._replace(method="fock")
             yield _alone(problem._replace(options=in_fock_space), int(points[0]))
         else:
-            yield points, error
+            yield _sampled_instead(problem, int(points[0]), error)
         return
     for index, pieces in found:
         yield points[index], pieces
@@ -190,7 +192,7 @@ def _alone(problem: Problem, point: int) -> Outcome:
             found = _fock_pieces(problem, _fock(problem, point))
         elif options.method == "sampling":
             steps = stacked([noise.steps(exponents)])
-            found = [sampled_piece(*problem[:2], steps, options.shots, options.seed)]
+            found = [sampled_piece(*problem[:2], steps, options.shots, options.seed, options.rtol)]
         elif options.method == "auto" and options.cutoff is None and noise.has_kernel:
             found = _dephased_gate(problem, point)
         else:
@@ -198,8 +200,25 @@ def _alone(problem: Problem, point: int) -> Outcome:
                 steps_of(noise.placements)  # names the map that the lattice sums cannot take
             found = _fock_pieces(problem, _fock(problem, point))
     except Exception as error:
-        return np.array([point]), error
+        return _sampled_instead(problem, point, error)
     return np.array([point]), found
+
+
+def _sampled_instead(problem: Problem, point: int, refusal: Exception) -> Outcome:
+    """What "auto" makes of a refusal: samples with a fixed seed, or the advice to ask for them."""
+    options = problem.options
+    free = options.method == "auto" and options.cutoff is None and not problem.words
+    fits = problem.named not in RECOVERIES and problem.code.dims == problem.decoder.dims
+    if isinstance(refusal, TooLargeError) and free and fits and problem.at(point)[0].has_kernel:
+        if options.rtol >= _SAMPLED_RTOL:
+            sampling = options._replace(method="sampling", seed=0)
+            points, found = _alone(problem._replace(options=sampling), point)
+            if isinstance(found, ValueError):
+                found = TooLargeError(f"{refusal}. Sampling was tried, and refused too: {found}")
+            return points, found
+        if "sampling" not in str(refusal):
+            refusal = TooLargeError(f"{refusal}. Or try method='sampling' with rtol=0.01")
+    return np.array([point]), refusal
 
 
 def _dephased_gate(problem: Problem, point: int) -> list[Piece]:

@@ -58,7 +58,7 @@ def sweep(
     **axes
         A sequence for each keyword of ``make_noise``. A single value makes no axis.
     code, decoder, target, method, rtol
-        As in `analyze`.
+        As in `analyze`. Sampling starts from the same seed at every point.
 
     Returns
     -------
@@ -74,9 +74,7 @@ def sweep(
     [[-4.0, -3.7], [-35.2, -16.1], [-342.7, -10.2]]
     """
     code, decoder, named = arguments.checked_decoder(code, decoder)
-    options = arguments.checked_options(
-        _checks.choice("method", method, ("auto", "series", "fourier", "fock")), rtol
-    )
+    options = arguments.checked_options(method, rtol)._replace(seed=0)
     arguments.check_method(options, named)
     gate = arguments.checked_target(target, code, decoder)
     if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):

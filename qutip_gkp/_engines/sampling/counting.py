@@ -11,56 +11,15 @@ import numpy as np
 
 from qutip_gkp import _checks, _limits
 from qutip_gkp._codes.code import Code
-from qutip_gkp._engines.process import Piece
-from qutip_gkp._engines.sums.coordinates import coordinates_of
-from qutip_gkp._engines.sums.frame import frames_of
-from qutip_gkp._engines.sums.lattice_kernel import on_lattice
+from qutip_gkp._engines.sampling.displacements import square_root
 from qutip_gkp._engines.sums.whitening import ON_BOUNDARY, generic_nudge
 from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._geometry.cells.decoding import TilingDecoder, lattice_steps
 from qutip_gkp._geometry.cells.tiling import tilings_of
-from qutip_gkp._logs import log
-from qutip_gkp._maps.kernel import compose
-from qutip_gkp._maps.steps import DephasingStep, Step
-from qutip_gkp._paulis import class_index
 from qutip_gkp._types import Floats, Ints
 
-_DEFAULT_SHOTS = 100_000
 _CHUNK_ENTRIES = 200_000
 _PILOT_SHOTS = 200
-
-
-def sampled_piece(
-    code: Code, decoder: Code, steps: list[Step], shots: int | None, seed: object
-) -> Piece:
-    """``steps`` is a batch of one. The error is one standard error of the error rate."""
-    classes = math.prod(decoder.dims) ** 2
-    _limits.PAULIS.check("code", classes)
-    shots = _DEFAULT_SHOTS if shots is None else shots
-    kernel = compose(steps, len(code.dims))
-    if kernel.precision.any() or any(isinstance(step, DephasingStep) for step in steps):
-        raise ValueError(
-            "method='sampling' needs ideal codewords (db=math.inf) under Gaussian displacements; "
-            "got a finite envelope or dephasing"
-        )
-    (frame,) = frames_of(coordinates_of(code), coordinates_of(decoder), kernel.channel.matrix)
-    if frame.matrix is None:
-        raise ValueError(
-            f"decoder must have the code's dims, {code.dims}, for sampling; got {decoder.dims}"
-        )
-    unit = math.sqrt(2 * math.pi)
-    mean = frame.decoder.basis @ on_lattice(kernel, frame).shift[0] / unit
-    counts = sample_classes(decoder, kernel.channel.noise[0] / unit**2, mean, shots, seed)
-    total = sum(counts.values())
-    diagonal = np.zeros((1, classes))
-    diagonal[0, class_index(np.array(list(counts)), decoder.dims)] = list(counts.values())
-    # A run without a single error still leaves a rate of about one in the number of shots.
-    rare = max(total - diagonal.max(), 1) / total
-    log_error = np.log([rare * max(1 - rare, 1 / total) / total]) / 2
-    diagonal /= total
-    modes = dict(enumerate(code.dims)), dict(enumerate(decoder.dims))
-    unitary = frame.unitary(range(len(code.dims)))
-    return Piece(*modes, unitary, None, diagonal, log(diagonal), log_error, "sampling")
 
 
 def sample_classes(
@@ -73,19 +32,15 @@ def sample_classes(
     """
     shots = _checks.integer("shots", shots, 1)
     generator = _checks.generator(seed)
-    root = _square_root(covariance)
+    root = square_root(covariance)
     size, moduli = len(mean), np.array(decoder.dims * 2)
-    decoders = _decoders(decoder)
+    decoders = decoders_of(decoder)
 
     def draw(source: np.random.Generator, count: int) -> Floats:
         return mean + source.standard_normal((count, size)) @ root
 
     pilot = draw(np.random.default_rng(0), _PILOT_SHOTS)
-    for part in decoders:
-        cells = np.linalg.solve(part.block.basis, part.block.projection @ pilot.T)
-        _limits.SAMPLED_CELLS.check("noise", np.abs(cells).max())
-    work = size + sum(part.nodes(pilot) for part in decoders) / _PILOT_SHOTS
-    _limits.SHOT_NODES.check("code", work)
+    work = shot_nodes(decoders, pilot)
     _limits.SAMPLING_NODES.check("shots", shots * math.ceil(work))
     nudge = generic_nudge(covariance)
     sides = (lattice_steps(decoders, pilot + x, size) % moduli for x in (nudge, -nudge))
@@ -102,20 +57,22 @@ def sample_classes(
     return dict(sorted(counts.items()))
 
 
+def shot_nodes(decoders: list[TilingDecoder], pilot: Floats) -> float:
+    """The work of decoding one shot like these, which is refused if it is too much."""
+    for part in decoders:
+        cells = np.linalg.solve(part.block.basis, part.block.projection @ pilot.T)
+        _limits.SAMPLED_CELLS.check("noise", np.abs(cells).max())
+    work = pilot.shape[1] + sum(part.nodes(pilot) for part in decoders) / len(pilot)
+    _limits.SHOT_NODES.check("code", work)
+    return float(work)
+
+
 @lru_cache(maxsize=8)
-def _decoders(code: Code) -> list[TilingDecoder]:
+def decoders_of(code: Code) -> list[TilingDecoder]:
     """A decoder for each block of the cell that can leave a logical error."""
     moduli = np.array(code.dims * 2)[:, None]
     parts = tilings_of(code.cell._factors, code._dual_basis)
     return [TilingDecoder(part) for part in parts if (part.steps % moduli).any()]
-
-
-def _square_root(covariance: Floats) -> Floats:
-    """The symmetric root, which is unique, so that a seed means the same on every machine."""
-    variances, directions = np.linalg.eigh(covariance)
-    # The root would turn rounding of 1e-16 along a noiseless direction into noise of 1e-8.
-    variances[variances < 4e-16 * len(variances) * variances[-1]] = 0
-    return np.asarray((directions * np.sqrt(np.maximum(variances, 0))) @ directions.T)
 
 
 def _tally(steps: Ints, moduli: Ints) -> dict[tuple[int, ...], int]:

@@ -1,0 +1,194 @@
+"""Half-spaces that cover the likely logical errors, one for each convex region that causes one.
+
+A region is the decoder's cell, or a convex piece of it, moved by a logical vector. Vectors are
+listed shell by shell until a shell no longer matters. Each half-space starts as one wall of its
+region, and is then turned until it touches the region at its likeliest point.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from qutip_gkp import _limits
+from qutip_gkp._engines.sampling.tilt import Tilt
+from qutip_gkp._geometry.cells.factor import product_pieces
+from qutip_gkp._geometry.cells.tiling import Tiling
+from qutip_gkp._geometry.lattices.closest import ball_points, search_nodes
+from qutip_gkp._geometry.lattices.points import triangular
+from qutip_gkp._geometry.lattices.reduction import reduction
+from qutip_gkp._geometry.polytopes.polytope import Polytope, rounded_frame
+from qutip_gkp._types import Array, Floats, Ints
+
+_SHELLS = 0.52 * 1.18 ** np.arange(30)
+"""Squared radii, over that of the shortest logical vector in a reduced basis."""
+_TURNS = 60
+_NEGLIGIBLE = math.log(1e-4)
+
+
+class Regions(NamedTuple):
+    """Each lies within direction·w ≥ level."""
+
+    steps: Ints
+    """The logical vector, in the decoder's lattice coordinates."""
+    directions: Floats
+    levels: Floats
+    log_chances: Floats
+    widths: Floats
+    """The variances of the angles that reach it."""
+
+    def taken(self, index: Array) -> "Regions":
+        fields: list[Array] = [field[index] for field in self]
+        return Regions(*fields)
+
+
+class _Family:
+    """The translates of one convex piece of a block; None is the block's Voronoi cell."""
+
+    def __init__(self, block: Tiling, piece: Polytope | None, tilt: Tilt, moduli: Ints) -> None:
+        self.block, self.piece, self.tilt, self.moduli = block, piece, tilt, moduli
+        self._noise = block.projection @ tilt.covariance @ block.projection.T
+        self._seen: set[bytes] = set()
+        # The cell's own metric finds its neighbours, and that of the noise what lies downwind.
+        self._metrics = [self._scaled(np.eye(len(self._noise))), self._scaled(self._noise)]
+        if np.allclose(*self._metrics):
+            del self._metrics[0]
+        if piece is None:
+            assert block.voronoi is not None
+            self._centre = block.voronoi.centre
+        else:
+            self._centre, self._axes, _ = rounded_frame(piece.vertices)
+
+    def _is_logical(self, points: Array) -> Array:
+        return np.asarray((points @ self.block.steps.T % self.moduli).any(axis=1))
+
+    def _reduced(self, shape: Floats) -> tuple[Floats, Ints]:
+        whitened = np.asarray(np.linalg.solve(np.linalg.cholesky(shape), self.block.basis), float)
+        change = reduction(whitened)
+        return triangular(whitened @ change), change
+
+    def _scaled(self, shape: Floats) -> Floats:
+        """The ellipsoid of this shape that reaches a short logical vector."""
+        shape = shape + 1e-6 * np.trace(shape) * np.eye(len(shape))
+        upper, change = self._reduced(shape)
+        return np.asarray(shape * np.square(upper).sum(axis=0)[self._is_logical(change.T)].min())
+
+    def shell(self, radius2: float, nodes: float) -> Floats | None:
+        """The new logical vectors out to this radius; None if that takes more than ``nodes``."""
+        shapes = [radius2 * shape for shape in self._metrics]
+        if self.piece is not None:
+            shapes = [self._axes @ self._axes.T * (1 + radius2 / 4) + shapes[-1] / 2]
+        middle = self.block.projection @ self.tilt.mean - self._centre
+        new = []
+        for upper, change in map(self._reduced, shapes):
+            if search_nodes(upper, np.ones(1))[0] > nodes:
+                return None
+            centre = np.linalg.solve(self.block.basis @ change, middle)
+            for found in ball_points(upper, np.asarray(centre[None], float), np.ones(1)):
+                points = found.coordinates.astype(np.int64) @ change.T
+                for point in points[self._is_logical(points)]:
+                    if (key := point.tobytes()) not in self._seen:
+                        self._seen.add(key)
+                        new.append(point)
+                if len(self._seen) > _limits.SAMPLED_REGIONS.most:
+                    return None
+        return np.array(new, dtype=float).reshape(-1, len(middle))
+
+    def wall(self, own: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """For each translate ``own``, a half-space around it that leaves out its point, if any."""
+        block = self.block
+        local, vectors = points @ block.projection.T, own @ block.basis.T
+        if self.piece is None:
+            assert block.voronoi is not None
+            rivals = block.voronoi.closest(local - self._centre) @ block.basis.T
+            normals = vectors - rivals
+            levels = (normals * ((vectors + rivals) / 2 + self._centre)).sum(axis=1)
+        else:
+            outward, offsets = self.piece.normals, self.piece.offsets
+            deviations = np.sqrt(((outward @ self._noise) * outward).sum(axis=1))
+            worst = (((local - vectors) @ outward.T - offsets) / deviations).argmax(axis=1)
+            normals = -outward[worst]
+            levels = (normals * vectors).sum(axis=1) - offsets[worst]
+        return normals @ block.projection, levels
+
+    def regions(self, own: Floats, log_known: float) -> Regions:
+        """Haugazeau's iteration: add to each half-space the wall that its likeliest point breaks.
+
+        Every iterate is a sum of walls with positive weights, and so still holds the region.
+        """
+        tilt = self.tilt
+        directions, levels = self.wall(own, np.tile(tilt.mean, (len(own), 1)))
+        logs, widths = tilt.fit(directions, levels)
+        open_ = np.ones(len(own), dtype=bool)
+        for _ in range(_TURNS):
+            floor = np.logaddexp(log_known, logsumexp(logs)) + _NEGLIGIBLE - math.log(len(own))
+            at = np.flatnonzero(open_ & (logs > floor))
+            if not len(at):
+                break
+            old, gap = directions[at], np.maximum(levels[at] - directions[at] @ tilt.mean, 0)
+            pushed = tilt.times(old, widths[at])
+            old2 = (pushed * old).sum(axis=1) + 1e-300
+            new, level = self.wall(own[at], tilt.mean + pushed * (gap / old2)[:, None])
+            new2 = (tilt.times(new, widths[at]) * new).sum(axis=1)
+            both = (pushed * new).sum(axis=1)
+            breach = level - new @ tilt.mean - both * gap / old2
+            broken = breach > 0.2 * np.sqrt(new2)
+            open_[at[~broken]] = False
+            weight = breach / np.maximum(new2 - both**2 / old2, 1e-12 * new2 + 1e-300)
+            kept = np.maximum(gap - weight * both, 0) / old2
+            at, weight, kept = at[broken], weight[broken], kept[broken]
+            turned = kept[:, None] * old[broken] + weight[:, None] * new[broken]
+            lengths = np.linalg.norm(turned, axis=1) + 1e-300
+            directions[at] = turned / lengths[:, None]
+            levels[at] = (kept * levels[at] + weight * level[broken]) / lengths
+            logs[at], widths[at] = tilt.fit(directions[at], levels[at])
+        return Regions(own.astype(np.int64) @ self.block.steps.T, directions, levels, logs, widths)
+
+
+def _families(blocks: Sequence[Tiling], tilt: Tilt, moduli: Ints) -> Iterator[_Family]:
+    for block in blocks:
+        shapes = [factor.shape for factor in block.factors]
+        for piece in [None] if block.voronoi else product_pieces(shapes):
+            yield _Family(block, piece, tilt, moduli)
+
+
+def error_regions(
+    blocks: Sequence[Tiling], tilt: Tilt, moduli: Ints
+) -> tuple[Regions | None, float]:
+    """The regions, likeliest first, and an estimate of the log chance of those not listed.
+
+    The mean displacement must lie in the cell. No regions are returned if errors are common.
+    """
+    families = list(_families(blocks, tilt, moduli))
+    nodes = _limits.SAMPLED_SEARCH.most / len(families)
+    found: list[Regions] = []
+    total = -math.inf
+    own = dict.fromkeys(families, -math.inf)
+    beyond = dict.fromkeys(families, 0.0)
+    for radius2 in _SHELLS:
+        for family in list(families):
+            points = family.shell(radius2, nodes)
+            if points is None:
+                families.remove(family)
+            elif len(points):
+                found.append(family.regions(points, total))
+                shell = float(logsumexp(found[-1].log_chances))
+                # The shells to come are taken to fall off as this one did.
+                beyond[family] = shell + min(shell - own[family] + 1, 0)
+                own[family], total = np.logaddexp(own[family], shell), np.logaddexp(total, shell)
+                if radius2 > 1.3 and beyond[family] < total + _NEGLIGIBLE:
+                    families.remove(family)
+        if total > 0:
+            return None, 0.0
+    if not found:
+        return None, 0.0
+    fields: list[Array] = [np.concatenate(field) for field in zip(*found, strict=True)]
+    regions = Regions(*fields)
+    # Rounding keeps equal chances in one order on every machine.
+    order = np.argsort(-regions.log_chances.round(6), kind="stable")
+    tails = np.logaddexp.accumulate(regions.log_chances[order][::-1])[::-1]
+    count = min(np.count_nonzero(tails >= total + _NEGLIGIBLE), _limits.SAMPLED_REGIONS.most)
+    left = logsumexp([*beyond.values(), *tails[count : count + 1]])
+    return regions.taken(order[:count]), float(left)
