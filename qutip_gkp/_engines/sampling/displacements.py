@@ -62,6 +62,8 @@ class Displacements:
         """Added to every w."""
         if frame.offset is not None:
             self.offset = frame.decoder.basis @ frame.offset / _UNIT
+        origin = np.linalg.solve(self._gate, self.offset) * _UNIT
+        self.phases: Floats = (self._centre - origin) @ self._waves
 
     def __call__(self, normals: Floats, angles: Floats) -> Floats:
         parts, turns = iter(np.split(normals, self.normals // self.size, axis=1)), iter(angles.T)
@@ -96,13 +98,16 @@ class Displacements:
         """The matrix and the mean of w = matrix @ normals + mean, at one set of angles."""
         return self.along(np.eye(self.size), np.tile(angles, (self.size, 1)))
 
-    def coherence(self, matrix: Floats | None = None) -> Floats:
-        """The form G such that terms with s − t = v have the weight exp(−vᵀGv/2).
+    def coherence(self, matrix: Floats | None = None) -> tuple[Floats, Floats]:
+        """G and K such that exp(2πi yᵀΩv) has the mean exp(−vᵀGv/2 + i v·(K normals + phases)).
 
-        It is the covariance of y in wave numbers: given w, if its ``matrix`` is passed.
+        That mean is at a fixed w if its ``matrix`` is passed, and over all y otherwise.
         """
-        left = np.eye(self.size)
+        waves = self._waves.T @ self._root @ np.eye(self.size, self.normals)
+        seen = 0 * waves
         if matrix is not None:
-            left = left - (np.linalg.pinv(matrix, 1e-10) @ matrix)[: self.size, : self.size]
-        spread = self._root @ left @ self._root.T + _IDEAL * self._unbounded @ self._unbounded.T
-        return np.asarray(self._waves.T @ spread @ self._waves)
+            covariance = matrix @ matrix.T
+            covariance += np.eye(self.size) * (1e-14 * covariance.trace() + 1e-300)
+            seen = waves @ matrix.T @ np.linalg.solve(covariance, matrix)
+        ideal = self._waves.T @ self._unbounded
+        return (waves - seen) @ (waves - seen).T + _IDEAL * ideal @ ideal.T, seen

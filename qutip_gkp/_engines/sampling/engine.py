@@ -9,7 +9,7 @@ from qutip_gkp._codes.code import Code
 from qutip_gkp._engines.process import Piece
 from qutip_gkp._engines.sampling.counting import decoders_of, sample_classes, shot_nodes
 from qutip_gkp._engines.sampling.displacements import Displacements
-from qutip_gkp._engines.sampling.interference import log_interference
+from qutip_gkp._engines.sampling.interference import Interference
 from qutip_gkp._engines.sampling.proposal import Proposal
 from qutip_gkp._engines.sampling.regions import error_regions
 from qutip_gkp._engines.sampling.tilt import Tilt
@@ -113,11 +113,9 @@ def _weighted(
     most = shots or max(int(_limits.SAMPLING_BUDGET.most / work), 1)
     if not shots and rtol < _HOPELESS:
         most = min(most, _USUAL_SHOTS)
-    log_bias = log_share = -math.inf
-    if not ideal:
-        # Pairs of listed regions say little where most of the regions are missing.
-        known = proposal if log_unlisted < proposal.log_scale else Proposal(source, None)
-        log_bias, log_share = log_interference(known, decoder, decode)
+    # Pairs of listed regions say little where most of the regions are missing.
+    known = proposal if log_unlisted < proposal.log_scale else Proposal(source, None)
+    left_out = (-math.inf, -math.inf) if ideal else None
 
     chunk = max(1, int(_CHUNK_ENTRIES / max(listed, 10 * source.normals, work / 10)))
     tally = _Tally(math.prod(decoder.dims) ** 2)
@@ -131,7 +129,10 @@ def _weighted(
         # What no half-space covers is missed only if it is too rare for the plain shots.
         log_blind = -math.log(proposal.plain * tally.shots)
         log_rate, spread = tally.rate()
-        log_left = np.logaddexp(log_bias, log_share + log_rate)
+        if left_out is None:
+            log_goal = log_rate + math.log(max(rtol, 1e-3) / 6)
+            left_out = Interference(known, decoder, decode).logs(log_goal)
+        log_left = np.logaddexp(left_out[0], left_out[1] + log_rate)
         log_missed = min(log_unlisted, log_blind)
         if log_rate == -math.inf:
             log_error = np.logaddexp(log_left, proposal.log_scale - math.log(tally.shots))
@@ -141,7 +142,7 @@ def _weighted(
             error = math.hypot(spread, missed)
             log_error = log_rate + math.log(error + left + 1e-15)
             # More shots cannot make up for the approximation.
-            wanted = max(rtol - left, rtol / 4, left / 10)
+            wanted = rtol - left if left < 0.8 * rtol else max(rtol, left / 10)
             growth = min(error / wanted, 10.0) ** 2
         if growth <= 1 or tally.shots >= most:
             break

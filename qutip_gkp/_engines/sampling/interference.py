@@ -1,9 +1,12 @@
 """The size of what random displacements leave out of the probability of a logical error.
 
-In the paper's Eq. (88) that probability also has terms s ≠ t, where s − t is a stabilizer. Each
-is at most a Gaussian weight in s − t times the chance that w lies in the cell moved by (s + t)/2.
-The orthonormalisation of its Appendix G adds terms of second order in the codewords' overlaps.
-All are added up here without their phases, and so from above.
+In the paper's Eq. (88) that probability also has terms s ≠ t, where s − t is the stabilizer with
+the coordinates dⱼ(mⱼ, mⱼ′). Each is (−1)^(Σ dⱼmⱼmⱼ′) times the mean of cos(2π yᵀΩ(s − t)) over the
+event that w lies in the cell moved by (s + t)/2. Pairs of listed regions are sampled, and the
+other terms are estimated from above.
+
+The orthonormalisation of the paper's Appendix G is a matrix I − Σ cₐ Pₐ on the input. As the noise
+preserves the trace, it lowers the error rate by Σ |cₐ|², and changes it by a share of order Σ |cₐ|.
 """
 
 import math
@@ -18,74 +21,126 @@ from qutip_gkp._geometry.lattices.reduction import reduction
 from qutip_gkp._paulis import class_index
 from qutip_gkp._types import Floats, Ints
 
-_DRAWS = 300
+_DRAWS = 200
+_POINTS = 2000
+_ROUNDS = 16
 # A basis vector stands for its opposite too, and for the short vectors that no basis holds.
 _LOG_NEIGHBOURS = math.log(8)
-# The sampled sum of the pairs is good to some tens of per cent.
-_LOG_MARGIN = math.log(1.5)
+# For the higher orders, and for pairs of which only one region is listed.
+_LOG_MARGIN = math.log(1.25)
 
 
 def _log_weights(vectors: Floats, form: Floats) -> Floats:
     return np.asarray(((vectors @ form) * vectors).sum(axis=1) / -2)
 
 
-def log_interference(
-    proposal: Proposal, decoder: Code, decode: Callable[[Floats], Ints]
-) -> tuple[float, float]:
-    """The logs of an absolute error of the error rate, and of one relative to it."""
-    source, regions, basis = proposal.source, proposal.regions, decoder._dual_basis
-    moduli = np.array(decoder.dims * 2)
-    stabilizers = (basis * moduli @ reduction(basis * moduli)).T
-    # A generator of its own keeps the estimate the same for every seed.
-    generator = np.random.default_rng(0)
-    dephased = len(source.variances) > 0
-    if regions is None:
-        change = reduction(basis)
-        vectors = (basis @ change).T[(change.T % moduli).any(axis=1)]
-        angles = generator.standard_normal((_DRAWS if dephased else 1, len(source.variances)))
-        forms = [source.coherence(source.linear(x)[0]) for x in angles * source.variances**0.5]
-        pairs, mixed = (
-            logsumexp([_log_weights(x, form) for form in forms]) - math.log(len(forms))
-            for x in (stabilizers, vectors)
-        )
-        overlap = logsumexp(_log_weights(vectors, source.coherence()))
-        lowdin = overlap + np.logaddexp(overlap, mixed) + _LOG_NEIGHBOURS
-        return float(np.logaddexp(pairs, lowdin) + _LOG_NEIGHBOURS), -math.inf
+def _log_chances(directions: Floats, levels: Floats, matrix: Floats, mean: Floats) -> Floats:
+    deviations = np.linalg.norm(directions @ matrix, axis=-1) + 1e-100
+    return np.asarray(log_ndtr((directions @ mean - levels) / deviations))
 
-    vectors, classes = regions.steps @ basis.T, class_index(regions.steps, decoder.dims)
-    which, angles = proposal.pick(_DRAWS, generator)
-    log_draws = -proposal.log_excess(which, angles) - math.log(_DRAWS)
-    sums = np.full((4, _DRAWS), -np.inf)
-    directions, halves = np.zeros((2, _DRAWS, source.size))
-    levels = np.zeros(_DRAWS)
-    for at, s in enumerate(which):
-        if dephased or not at:
-            matrix, mean = source.linear(angles[at])
-            form, covariance = source.coherence(matrix), matrix @ matrix.T
 
-        def log_chances(u: Floats, b: Floats, m: Floats = mean, v: Floats = covariance) -> Floats:
-            return np.asarray(log_ndtr((u @ m - b) / np.sqrt(((u @ v) * u).sum(axis=-1) + 1e-200)))
+class Interference:
+    """``decode`` gives the lattice coordinates that the decoder assigns to displacements."""
 
-        own, level = regions.directions[s], regions.levels[s]
-        sums[1, at] = -vectors[s] @ form @ vectors[s] / 2
-        sums[2, at] = log_chances(own, level)
-        sums[3, at] = sums[2, at] + np.logaddexp.reduce(_log_weights(stabilizers, form))
-        t = np.flatnonzero(classes == classes[s])
-        t = t[(regions.steps[t] != regions.steps[s]).any(axis=1)]
-        if len(t):
-            # Both half-spaces, moved to the middle, hold the cell there; so does their sum.
-            half, other = (vectors[s] - vectors[t]) / 2, regions.directions[t]
-            middle = level + regions.levels[t] + ((other - own) * half).sum(axis=1) - 1e-12
-            bounds = 4 * _log_weights(half, form) + log_chances(own + other, middle)
-            one = (bounds + generator.gumbel(size=len(t))).argmax()
-            sums[0, at] = np.logaddexp.reduce(bounds)
-            directions[at], levels[at], halves[at] = own + other[one], middle[one], half[one]
-    slopes, means = source.along(directions, angles)
-    normals = into_tail(generator.standard_normal(slopes.shape), slopes, levels - means, generator)
-    hits = (decode(source(normals, angles) + halves) == regions.steps[which]).all(axis=1)
-    # A miss counts a little, since a few hundred draws cannot show that the rest never hit.
-    sums[0] += np.where(hits, 0.0, math.log(0.01))
-    pairs, mixed, rate, beside = logsumexp(sums + log_draws, axis=1)
-    overlap = logsumexp(_log_weights(vectors, source.coherence()))
-    lowdin = overlap + np.logaddexp(overlap, mixed)
-    return float(np.logaddexp(pairs + _LOG_MARGIN, lowdin)), float(beside - rate + _LOG_NEIGHBOURS)
+    def __init__(self, proposal: Proposal, decoder: Code, decode: Callable[[Floats], Ints]) -> None:
+        self._proposal, self._decode, self._dims = proposal, decode, decoder.dims
+        self._basis, self._moduli = decoder._dual_basis, np.array(decoder.dims * 2)
+        stabilizers = self._basis * self._moduli
+        self._stabilizers = (stabilizers @ reduction(stabilizers)).T
+        # A generator of its own keeps the estimate the same for every seed.
+        self._generator = np.random.default_rng(0)
+
+    def logs(self, log_goal: float) -> tuple[float, float]:
+        """The logs of an absolute error of the error rate, and of one relative to it.
+
+        The pairs are sampled until their sum is resolved, or is known to within exp(log_goal).
+        """
+        source, regions = self._proposal.source, self._proposal.regions
+        if regions is None:
+            steps, spare = reduction(self._basis).T, _LOG_NEIGHBOURS
+            steps = steps[(steps % self._moduli).any(axis=1)]
+            pairs, beside = self._any_pairs(), -math.inf
+        else:
+            steps, spare = np.unique(regions.steps, axis=0), 0.0
+            pairs, beside = self._listed_pairs(log_goal)
+        label = np.unique(class_index(steps, self._dims), return_inverse=True)[1]
+        overlaps = np.full(label.max() + 1, -np.inf)
+        np.logaddexp.at(overlaps, label, _log_weights(steps @ self._basis.T, source.coherence()[0]))
+        overlaps += spare - math.log(2)
+        absolute = np.logaddexp(pairs, logsumexp(2 * overlaps)) + _LOG_MARGIN
+        return float(absolute), float(np.logaddexp(beside, logsumexp(overlaps) + math.log(2)))
+
+    def _any_pairs(self) -> float:
+        """Without regions, the event of each term is taken to be certain."""
+        source = self._proposal.source
+        rank = len(source.variances)
+        angles = self._generator.standard_normal((_DRAWS if rank else 1, rank))
+        forms = [source.coherence(source.linear(x)[0])[0] for x in angles * source.variances**0.5]
+        total = logsumexp([_log_weights(self._stabilizers, form) for form in forms])
+        return float(total - math.log(len(forms)) + _LOG_NEIGHBOURS)
+
+    def _listed_pairs(self, log_goal: float) -> tuple[float, float]:
+        rounds = []
+        for _ in range(_ROUNDS):
+            rounds.append(self._round())
+            signs, sizes, chances, besides = np.hstack(rounds)
+            unit = max(sizes.max(), -1e300)
+            terms = signs * np.exp(sizes - unit)
+            # One more hit stands in for those that did not come up.
+            one_hit = np.exp(sizes - unit).sum() / (_POINTS * len(rounds))
+            doubt = math.hypot(terms.std() * len(terms) ** 0.5, one_hit)
+            total, doubt = abs(terms.sum()), 2 * doubt + 1e-300
+            log_unit = unit - math.log(len(terms))
+            if doubt < total / 4 or math.log(doubt) + log_unit < log_goal:
+                break
+        beside = logsumexp(besides) - logsumexp(chances) + _LOG_NEIGHBOURS
+        return math.log(total + doubt) + log_unit, float(beside)
+
+    def _round(self) -> Floats:
+        """Four rows, with a column for each draw of a region s and its angles.
+
+        A mean cosine and a log size, whose product estimates the sum of the pairs; the log chance of
+        the region; and that times the weights of the stabilizers, for the pairs that do not move it.
+        """
+        proposal, generator = self._proposal, self._generator
+        source, regions = proposal.source, proposal.regions
+        assert regions is not None
+        vectors, classes = regions.steps @ self._basis.T, class_index(regions.steps, self._dims)
+        which, angles = proposal.pick(_DRAWS, generator)
+        logs = np.full((3, _DRAWS), -np.inf)
+        directions = np.zeros((_DRAWS, source.size))
+        waves = np.zeros((_DRAWS, source.normals))
+        levels, partners = np.zeros(_DRAWS), which.copy()
+        for at, s in enumerate(which):
+            if len(source.variances) or not at:
+                matrix, mean = source.linear(angles[at])
+                form, seen = source.coherence(matrix)
+            own, level = regions.directions[s], regions.levels[s]
+            logs[1, at] = _log_chances(own, level, matrix, mean)
+            logs[2, at] = logs[1, at] + np.logaddexp.reduce(_log_weights(self._stabilizers, form))
+            t = np.flatnonzero(classes == classes[s])
+            t = t[(regions.steps[t] != regions.steps[s]).any(axis=1)]
+            if len(t):
+                # Both half-spaces, moved to the middle, hold the cell there; so does their sum.
+                apart, other = vectors[s] - vectors[t], regions.directions[t]
+                middle = level + regions.levels[t] + ((other - own) * apart).sum(axis=1) / 2 - 1e-12
+                bounds = _log_weights(apart, form) + _log_chances(own + other, middle, matrix, mean)
+                one = (bounds + generator.gumbel(size=len(t))).argmax()
+                logs[0, at], partners[at] = np.logaddexp.reduce(bounds), t[one]
+                directions[at], levels[at] = own + other[one], middle[one]
+                waves[at] = apart[one] @ seen
+        logs -= proposal.log_excess(which, angles)
+        if logs[0].max() == -np.inf:
+            return np.vstack([np.zeros(_DRAWS), logs])
+        # Displacements are cheap beside angles, so each draw gets as many as its size deserves.
+        expected = np.exp(logs[0] - logsumexp(logs[0])) * _POINTS
+        row = np.arange(_DRAWS).repeat((expected + generator.random(_DRAWS)).astype(np.int64))
+        slopes, means = source.along(directions, angles)
+        normals = generator.standard_normal((len(row), source.normals))
+        normals = into_tail(normals, slopes[row], (levels - means)[row], generator)
+        apart, steps = vectors[which] - vectors[partners], regions.steps[which]
+        hits = self._decode(source(normals, angles[row]) + apart[row] / 2) == steps[row]
+        m, m_prime = np.hsplit((steps - regions.steps[partners]) // self._moduli, 2)
+        phases = math.pi * (m * m_prime) @ self._dims + apart @ source.phases
+        cosines = hits.all(axis=1) * np.cos(phases[row] + (waves[row] * normals).sum(axis=1))
+        return np.vstack([np.bincount(row, cosines, _DRAWS) / (expected + 1e-300), logs])

@@ -121,8 +121,10 @@ class _Family:
         tilt = self.tilt
         directions, levels = self.wall(own, np.tile(tilt.mean, (len(own), 1)))
         logs, widths = tilt.fit(directions, levels)
+        steps = own.astype(np.int64) @ self.block.steps.T
+        best = Regions(steps, directions.copy(), levels.copy(), logs, widths.copy())
         open_ = np.ones(len(own), dtype=bool)
-        for _ in range(_TURNS):
+        for turn in range(_TURNS):
             floor = np.logaddexp(log_known, logsumexp(logs)) + _NEGLIGIBLE - math.log(len(own))
             at = np.flatnonzero(open_ & (logs > floor))
             if not len(at):
@@ -143,8 +145,14 @@ class _Family:
             lengths = np.linalg.norm(turned, axis=1) + 1e-300
             directions[at] = turned / lengths[:, None]
             levels[at] = (kept * levels[at] + weight * level[broken]) / lengths
-            logs[at], widths[at] = tilt.fit(directions[at], levels[at])
-        return Regions(own.astype(np.int64) @ self.block.steps.T, directions, levels, logs, widths)
+            chances, fitted = tilt.fit(directions[at], levels[at])
+            # The likeliest angles jump from mode to mode as the wall turns; their mean settles.
+            widths[at] += (fitted - widths[at]) / (turn + 2)
+            better = chances < logs[at]
+            at = at[better]
+            best.directions[at], best.levels[at] = directions[at], levels[at]
+            logs[at], best.widths[at] = chances[better], fitted[better]
+        return best
 
 
 def _families(blocks: Sequence[Tiling], tilt: Tilt, moduli: Ints) -> Iterator[_Family]:
