@@ -1,4 +1,4 @@
-"""The size of what random displacements leave out of the probability of a logical error.
+"""What random displacements leave out of the probability of a logical error.
 
 In the paper's Eq. (88) that probability also has terms s ≠ t, where s − t is the stabilizer with
 the coordinates dⱼ(mⱼ, mⱼ′). Each is (−1)^(Σ dⱼmⱼmⱼ′) times the mean of cos(2π yᵀΩ(s − t)) over the
@@ -11,6 +11,7 @@ preserves the trace, it lowers the error rate by Σ |cₐ|², and changes it by 
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
@@ -26,8 +27,18 @@ _POINTS = 2000
 _ROUNDS = 16
 # A basis vector stands for its opposite too, and for the short vectors that no basis holds.
 _LOG_NEIGHBOURS = math.log(8)
-# For the higher orders, and for pairs of which only one region is listed.
-_LOG_MARGIN = math.log(1.25)
+# The share of the pairs' sum that is counted as error, for pairs with a region that is not listed.
+_UNLISTED = 0.3
+
+
+class LeftOut(NamedTuple):
+    """The sampled pairs of each Pauli class, and the logs of the errors that remain beside them."""
+
+    pairs: Floats
+    log_unit: float
+    """``pairs`` is in this unit."""
+    log_absolute: float
+    log_relative: float
 
 
 def _log_weights(vectors: Floats, form: Floats) -> Floats:
@@ -50,25 +61,24 @@ class Interference:
         # A generator of its own keeps the estimate the same for every seed.
         self._generator = np.random.default_rng(0)
 
-    def logs(self, log_goal: float) -> tuple[float, float]:
-        """The logs of an absolute error of the error rate, and of one relative to it.
-
-        The pairs are sampled until their sum is resolved, or is known to within exp(log_goal).
-        """
+    def left_out(self, log_goal: float) -> LeftOut:
+        """The pairs are sampled until their sum is resolved, or known to within exp(log_goal)."""
         source, regions = self._proposal.source, self._proposal.regions
         if regions is None:
             steps, spare = reduction(self._basis).T, _LOG_NEIGHBOURS
             steps = steps[(steps % self._moduli).any(axis=1)]
-            pairs, beside = self._any_pairs(), -math.inf
+            found = LeftOut(np.zeros(1), -math.inf, self._any_pairs(), -math.inf)
         else:
             steps, spare = np.unique(regions.steps, axis=0), 0.0
-            pairs, beside = self._listed_pairs(log_goal)
+            found = self._listed_pairs(log_goal)
         label = np.unique(class_index(steps, self._dims), return_inverse=True)[1]
         overlaps = np.full(label.max() + 1, -np.inf)
         np.logaddexp.at(overlaps, label, _log_weights(steps @ self._basis.T, source.coherence()[0]))
         overlaps += spare - math.log(2)
-        absolute = np.logaddexp(pairs, logsumexp(2 * overlaps)) + _LOG_MARGIN
-        return float(absolute), float(np.logaddexp(beside, logsumexp(overlaps) + math.log(2)))
+        return found._replace(
+            log_absolute=np.logaddexp(found.log_absolute, logsumexp(2 * overlaps)),
+            log_relative=np.logaddexp(found.log_relative, logsumexp(overlaps) + math.log(2)),
+        )
 
     def _any_pairs(self) -> float:
         """Without regions, the event of each term is taken to be certain."""
@@ -79,11 +89,11 @@ class Interference:
         total = logsumexp([_log_weights(self._stabilizers, form) for form in forms])
         return float(total - math.log(len(forms)) + _LOG_NEIGHBOURS)
 
-    def _listed_pairs(self, log_goal: float) -> tuple[float, float]:
+    def _listed_pairs(self, log_goal: float) -> LeftOut:
         rounds = []
         for _ in range(_ROUNDS):
             rounds.append(self._round())
-            signs, sizes, chances, besides = np.hstack(rounds)
+            classes, signs, sizes, chances, besides = np.hstack(rounds)
             unit = max(sizes.max(), -1e300)
             terms = signs * np.exp(sizes - unit)
             # One more hit stands in for those that did not come up.
@@ -91,16 +101,17 @@ class Interference:
             doubt = math.hypot(terms.std() * len(terms) ** 0.5, one_hit)
             total, doubt = abs(terms.sum()), 2 * doubt + 1e-300
             log_unit = unit - math.log(len(terms))
-            if doubt < total / 4 or math.log(doubt) + log_unit < log_goal:
+            if doubt < total / 6 or math.log(doubt) + log_unit < log_goal:
                 break
         beside = logsumexp(besides) - logsumexp(chances) + _LOG_NEIGHBOURS
-        return math.log(total + doubt) + log_unit, float(beside)
+        pairs = np.bincount(classes.astype(np.int64), terms, math.prod(self._dims) ** 2)
+        return LeftOut(pairs, log_unit, math.log(_UNLISTED * total + doubt) + log_unit, beside)
 
     def _round(self) -> Floats:
-        """Four rows, with a column for each draw of a region s and its angles.
+        """Five rows, with a column for each draw of a region s and its angles.
 
-        A mean cosine and a log size, whose product estimates the sum of the pairs; the log chance of
-        the region; and that times the weights of the stabilizers, for the pairs that do not move it.
+        Its class; a mean cosine and a log size, whose product estimates the sum of the pairs; its
+        log chance; and that times the stabilizers' weights, for the pairs that leave it in place.
         """
         proposal, generator = self._proposal, self._generator
         source, regions = proposal.source, proposal.regions
@@ -131,7 +142,7 @@ class Interference:
                 waves[at] = apart[one] @ seen
         logs -= proposal.log_excess(which, angles)
         if logs[0].max() == -np.inf:
-            return np.vstack([np.zeros(_DRAWS), logs])
+            return np.vstack([classes[which], np.zeros(_DRAWS), logs])
         # Displacements are cheap beside angles, so each draw gets as many as its size deserves.
         expected = np.exp(logs[0] - logsumexp(logs[0])) * _POINTS
         row = np.arange(_DRAWS).repeat((expected + generator.random(_DRAWS)).astype(np.int64))
@@ -143,4 +154,5 @@ class Interference:
         m, m_prime = np.hsplit((steps - regions.steps[partners]) // self._moduli, 2)
         phases = math.pi * (m * m_prime) @ self._dims + apart @ source.phases
         cosines = hits.all(axis=1) * np.cos(phases[row] + (waves[row] * normals).sum(axis=1))
-        return np.vstack([np.bincount(row, cosines, _DRAWS) / (expected + 1e-300), logs])
+        signs = np.bincount(row, cosines, _DRAWS) / (expected + 1e-300)
+        return np.vstack([classes[which], signs, logs])
