@@ -75,6 +75,18 @@ class _Family:
         upper, change = self._reduced(shape)
         return np.asarray(shape * np.square(upper).sum(axis=0)[self._is_logical(change.T)].min())
 
+    def forecast(self) -> float:
+        """Without a search, a generous log chance: as if all points as near as the basis's
+        shortest logical vector were as likely as its likeliest.
+        """
+        logs, counts = [], []
+        for upper, change in map(self._reduced, self._metrics):
+            own = change.T[self._is_logical(change.T)].astype(float)
+            walls = self.wall(np.vstack([own, -own]), np.tile(self.tilt.mean, (2 * len(own), 1)))
+            logs.append(self.tilt.fit(*walls)[0].max())
+            counts.append(search_nodes(upper, np.ones(1))[0])
+        return min(float(max(logs)) + math.log(100 + max(counts)), 0.0)
+
     def shell(self, radius2: float, nodes: float) -> Floats | None:
         """The new logical vectors out to this radius; None if that takes more than ``nodes``."""
         shapes = [radius2 * shape for shape in self._metrics]
@@ -173,23 +185,25 @@ def error_regions(
     nodes = _limits.SAMPLED_SEARCH.most / len(families)
     found: list[Regions] = []
     total = -math.inf
-    own = dict.fromkeys(families, -math.inf)
-    beyond = dict.fromkeys(families, 0.0)
-    for radius2 in _SHELLS:
-        for family in list(families):
-            points = family.shell(radius2, nodes)
-            if points is None:
-                families.remove(family)
-            elif len(points):
+    left = []
+    # A piece may lie anywhere in its cell, so the basis says nothing about it.
+    forecasts = {family: 0.0 if family.piece else family.forecast() for family in families}
+    for family, beyond in sorted(forecasts.items(), key=lambda item: -item[1]):
+        own = -math.inf
+        for radius2 in _SHELLS:
+            if beyond < total + _NEGLIGIBLE and (own == -math.inf or radius2 > 1.6):
+                break
+            if (points := family.shell(radius2, nodes)) is None:
+                break
+            if len(points):
                 found.append(family.regions(points, total))
                 shell = float(logsumexp(found[-1].log_chances))
                 # The shells to come are taken to fall off as this one did.
-                beyond[family] = shell + min(shell - own[family] + 1, 0)
-                own[family], total = np.logaddexp(own[family], shell), np.logaddexp(total, shell)
-                if radius2 > 1.3 and beyond[family] < total + _NEGLIGIBLE:
-                    families.remove(family)
-        if total > 0:
-            return None, 0.0
+                beyond = shell + min(shell - own + 1, 0)
+                own, total = np.logaddexp(own, shell), np.logaddexp(total, shell)
+            if total > 0:
+                return None, 0.0
+        left.append(beyond)
     if not found:
         return None, 0.0
     fields: list[Array] = [np.concatenate(field) for field in zip(*found, strict=True)]
@@ -198,5 +212,4 @@ def error_regions(
     order = np.argsort(-regions.log_chances.round(6), kind="stable")
     tails = np.logaddexp.accumulate(regions.log_chances[order][::-1])[::-1]
     count = min(np.count_nonzero(tails >= total + _NEGLIGIBLE), _limits.SAMPLED_REGIONS.most)
-    left = logsumexp([*beyond.values(), *tails[count : count + 1]])
-    return regions.taken(order[:count]), float(left)
+    return regions.taken(order[:count]), float(logsumexp([*left, *tails[count : count + 1]]))
