@@ -106,7 +106,7 @@ SAMPLING_NODES = Limit(
     10**9, "lattice nodes to decode all shots", "Try fewer shots, and add up runs of other seeds"
 )
 # These three end the work rather than refuse it, and `relative_error` tells what that cost.
-SAMPLING_BUDGET = Limit(3 * 10**8, "lattice nodes spent on reaching rtol, if no shots are given")
+SAMPLING_BUDGET = Limit(2 * 10**8, "lattice nodes spent on reaching rtol, if no shots are given")
 SAMPLED_SEARCH = Limit(10**7, "lattice nodes searched for short logical vectors to aim shots at")
 SAMPLED_REGIONS = Limit(50_000, "logical vectors that shots are aimed at")
 SAMPLED_CLASSES = Limit(

@@ -178,7 +178,7 @@ def test_numpy_scalars_lists_and_delta_are_taken():
         (None, {"db": 10, "method": "exact"}, "method must be one of"),
         (None, {"db": 10, "method": "series", "cutoff": 50}, "cutoff needs method='fock'"),
         (None, {"db": 10, "shots": 50}, "shots needs method='sampling'"),
-        (None, {"db": 10, "method": "sampling"}, "needs ideal codewords"),
+        (gkp.Loss(0.01), {"db": math.inf, "method": "sampling"}, "db must be finite"),
         (qutip.qeye(30), {"db": 5, "method": "series"}, "only method='fock'"),
         (None, {"db": 10, "target": qutip.qeye(3)}, "target must be a unitary with dims"),
         (None, {"db": 10, "target": qutip.destroy(2)}, "target must be unitary"),

@@ -68,7 +68,8 @@ class Analysis(Stored):
         log₁₀ of the average gate infidelity, right also where a float underflows.
     relative_error : float
         An estimate from above of the infidelity's relative error; for sampling, one standard
-        error. The channel's entries and the Pauli probabilities have the same absolute error.
+        error plus what sampling leaves out. The Pauli probabilities have the same absolute error,
+        as do the channel's entries, of which sampling gives the Pauli twirl.
     method : str
         The engine that ran: ``"series"``, ``"fourier"``, ``"fock"`` or ``"sampling"``.
 

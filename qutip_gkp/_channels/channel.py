@@ -28,7 +28,10 @@ _ADVICE = {
     "series": "Rounding limits the series here; ask for a larger rtol",
     "fourier": "The Fourier sum's accuracy is absolute; try method='series' or a larger rtol",
     "fock": "Its cutoff and rounding near 1e-14 limit Fock space; raise rtol, or a cutoff you gave",
-    "sampling": "That is one standard error; raise shots, or ask for a larger rtol",
+    "sampling": (
+        "That is one standard error, plus what sampling leaves out where codewords overlap; "
+        "raise shots, or ask for a larger rtol"
+    ),
 }
 
 
@@ -64,12 +67,15 @@ def logical_channel(
         In place of tr_S, "petz" is the transpose channel of the noise on the code space, and
         "optimal" the recovery of greatest fidelity. Both are found in Fock space.
     method : {"auto", "series", "fourier", "fock", "sampling"}
+        "sampling" gives the channel's Pauli twirl. "auto" takes it for a code that is too large
+        for the others, if ``rtol`` is 1e-3 or more.
     rtol : float
         The relative error wanted in the infidelity. The entries get that absolute error.
     cutoff : int or tuple of int, optional
         The Fock levels per mode, for ``method="fock"``; chosen from ``rtol`` by default.
     shots, seed : int, optional
-        For ``method="sampling"``: 100,000 shots by default, and a seed or NumPy generator.
+        For ``method="sampling"``: the shots, which follow ``rtol`` by default, and a seed or
+        NumPy generator.
     codewords : sequence of states, optional
         In place of ``db``: a pure state for each logical basis state, as a Fock ``Qobj`` or array,
         a `GaussianState` or a `PositionWavefunction`. They are orthonormalised as usual.

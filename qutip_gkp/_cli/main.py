@@ -38,8 +38,8 @@ def _parser() -> argparse.ArgumentParser:
     channel = subcommand("channel", "Print the infidelity, its error and the Pauli probabilities.")
     sweep = subcommand("sweep", "Compute the infidelity on a grid.", _RANGES)
     compare = subcommand("compare", "Check the series against truncated Fock spaces.", _RANGES)
-    for own, methods in ((channel, METHODS), (sweep, METHODS[:-1])):
-        own.add_argument("--method", choices=methods, default="auto", help="default: auto")
+    for own in (channel, sweep):
+        own.add_argument("--method", choices=METHODS, default="auto", help="default: auto")
         own.add_argument(
             "--rtol", type=float, default=1e-6, help="the relative error (default: 1e-6)"
         )
@@ -48,7 +48,9 @@ def _parser() -> argparse.ArgumentParser:
             "--decoder", choices=decoders, action=flags.Once, help="default: the code's own cell"
         )
     channel.add_argument("--cutoff", type=int, help="the Fock levels, for --method fock")
-    channel.add_argument("--shots", type=float, help="for --method sampling (default: 100000)")
+    channel.add_argument(
+        "--shots", type=float, help="for --method sampling (default: as --rtol needs)"
+    )
     channel.add_argument("--seed", type=int, help="for --method sampling")
     channel.add_argument("--json", action="store_true", help="print the result as JSON")
     sweep.add_argument(

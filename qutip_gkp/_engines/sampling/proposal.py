@@ -39,10 +39,14 @@ class Proposal:
             self.log_shares = regions.log_chances - self.log_scale
 
     def pick(self, count: int, generator: np.random.Generator) -> tuple[Ints, Floats]:
-        """Regions by their shares, and angles for each."""
+        """Regions by their shares, and angles for each.
+
+        One draw from each of ``count`` equal strata gives every Pauli its share, so that their
+        probabilities are no noisier than their sum.
+        """
         assert self.regions is not None
         edges = np.exp(self.log_shares).cumsum()
-        which = edges.searchsorted(generator.random(count) * edges[-1])
+        which = edges.searchsorted((np.arange(count) + generator.random(count)) / count * edges[-1])
         widths = self.regions.widths[which]
         return which, generator.standard_normal(widths.shape) * np.sqrt(widths)
 

@@ -177,7 +177,7 @@ def _families(blocks: Sequence[Tiling], tilt: Tilt, moduli: Ints) -> Iterator[_F
 def error_regions(
     blocks: Sequence[Tiling], tilt: Tilt, moduli: Ints
 ) -> tuple[Regions | None, float]:
-    """The regions, likeliest first, and an estimate of the log chance of those not listed.
+    """The regions, Pauli by Pauli, and an estimate of the log chance of those not listed.
 
     The mean displacement must lie in the cell. No regions are returned if errors are common.
     """
@@ -212,4 +212,5 @@ def error_regions(
     order = np.argsort(-regions.log_chances.round(6), kind="stable")
     tails = np.logaddexp.accumulate(regions.log_chances[order][::-1])[::-1]
     count = min(np.count_nonzero(tails >= total + _NEGLIGIBLE), _limits.SAMPLED_REGIONS.most)
-    return regions.taken(order[:count]), float(logsumexp([*left, *tails[count : count + 1]]))
+    kept = order[:count][np.lexsort((regions.steps[order[:count]] % moduli).T)]
+    return regions.taken(kept), float(logsumexp([*left, *tails[count : count + 1]]))
