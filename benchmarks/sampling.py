@@ -49,7 +49,7 @@ def small_codes(baseline):
 
 
 def growth(baseline):
-    codes = {f"repetition({n})": gkp.repetition(n) for n in (3, 5, 7, 9, 11, 13)}
+    codes = {f"repetition({n})": gkp.repetition(n) for n in (3, 5, 7, 9, 11)}
     codes |= {name: gkp.concatenate(gkp.square(), words) for name, words in OUTER.items()}
     codes |= {f"surface({distance})": surface(distance) for distance in (3, 5)}
     print("Baselines for one point at 10 dB, and the error reached: loss, then with dephasing")

@@ -60,6 +60,7 @@ class Interference:
     def left_out(self, log_goal: float) -> LeftOut:
         """Each set is sampled until its sum is resolved, or known to within exp(log_goal)."""
         source, regions = self._proposal.source, self._proposal.regions
+        pairs: Floats
         if regions is None:
             steps, spare = reduction(self._basis).T, _LOG_NEIGHBOURS
             steps = steps[(steps % self._moduli).any(axis=1)]
@@ -74,8 +75,8 @@ class Interference:
         label = np.unique(class_index(steps, self._dims), return_inverse=True)[1]
         overlaps = np.full(label.max() + 1, -np.inf)
         np.logaddexp.at(overlaps, label, self._log_weights(steps, form) + spare)
-        # The stabilizers' weights also change the codewords' norm.
-        shares = np.r_[overlaps + math.log(2), self._log_weights(self._stabilizers, form)]
+        # An error feels the overlaps of its own qubit, and the stabilizers change the norm.
+        shares = np.r_[np.sort(overlaps)[-3:] + math.log(2), self._log_weights(self._stabilizers, form)]
         absolute = logsumexp([*errors, *(2 * overlaps)])
         return LeftOut(pairs, log_unit, float(absolute), float(logsumexp(shares)))
 
@@ -110,7 +111,7 @@ class Interference:
         return np.asarray(pairs, dtype=float), log_unit, doubt
 
     def _partners(self, regions: Regions, s: int, listed: bool) -> tuple[Ints, Floats, Floats]:
-        """The stabilizers s − t of region s, each with a half-space around the event of its term."""
+        """The stabilizers s − t of region s, each with a half-space around its term's event."""
         own, level = regions.directions[s], regions.levels[s]
         if not listed:
             apart = self._stabilizers

@@ -53,7 +53,7 @@ class _Family:
         self._seen: set[bytes] = set()
         # The cell's own metric finds its neighbours, and that of the noise what lies downwind.
         self._metrics = [self._scaled(np.eye(len(self._noise))), self._scaled(self._noise)]
-        if np.allclose(*self._metrics):
+        if np.allclose(self._metrics[0], self._metrics[1]):
             del self._metrics[0]
         if piece is None:
             assert block.voronoi is not None
@@ -211,6 +211,6 @@ def error_regions(
     # Rounding keeps equal chances in one order on every machine.
     order = np.argsort(-regions.log_chances.round(6), kind="stable")
     tails = np.logaddexp.accumulate(regions.log_chances[order][::-1])[::-1]
-    count = min(np.count_nonzero(tails >= total + _NEGLIGIBLE), _limits.SAMPLED_REGIONS.most)
+    count = min(int((tails >= total + _NEGLIGIBLE).sum()), _limits.SAMPLED_REGIONS.most)
     kept = order[:count][np.lexsort((regions.steps[order[:count]] % moduli).T)]
     return regions.taken(kept), float(logsumexp([*left, *tails[count : count + 1]]))

@@ -109,7 +109,8 @@ class WeightedRun:
         log_left = np.logaddexp(left.log_absolute, left.log_relative + log_rate)
         if log_rate == -math.inf:
             parts = [log_left, log_missed, proposal.log_scale - math.log(shots)]
-            return float(np.logaddexp.reduce(parts)), math.inf
+            # So many shots without one error leave no hope for the budget either.
+            return float(np.logaddexp.reduce(parts)), math.inf if shots < USUAL_SHOTS else 0.0
         bias, missed = np.exp(np.minimum([log_left - log_rate, log_missed - log_rate], 300))
         error = math.hypot(spread, missed)
         # More shots cannot make up for the approximation.
