@@ -107,8 +107,8 @@ SAMPLING_NODES = Limit(
 )
 # These three end the work rather than refuse it, and `relative_error` tells what that cost.
 SAMPLING_BUDGET = Limit(2 * 10**8, "lattice nodes spent on reaching rtol, if no shots are given")
-SAMPLED_SEARCH = Limit(10**7, "lattice nodes searched for short logical vectors to aim shots at")
-SAMPLED_REGIONS = Limit(50_000, "logical vectors that shots are aimed at")
+SAMPLED_SEARCH = Limit(10**8, "lattice nodes times dimensions searched for vectors to aim shots at")
+SAMPLED_REGIONS = Limit(100_000, "logical vectors that shots are aimed at")
 SAMPLED_CLASSES = Limit(
     3 * 10**7, "Pauli classes seen times quadratures", "Try fewer shots or fewer logical modes"
 )

@@ -27,6 +27,8 @@ from qutip_gkp._types import Floats, Ints
 _DRAWS = 200
 _POINTS = 2000
 _ROUNDS = 16
+# The weight of a pair falls so fast with s − t that only the nearest t count.
+_PARTNERS = 500
 # A basis vector and its opposite stand also for the short vectors that no basis holds.
 _LOG_NEIGHBOURS = math.log(4)
 # The share of the listed pairs' sum that is counted as error, for the pairs that neither set holds.
@@ -54,6 +56,8 @@ class Interference:
         self._stabilizers = np.vstack([steps, -steps])
         if proposal.regions is not None:
             self._classes = class_index(proposal.regions.steps, self._dims)
+            self._vectors = proposal.regions.steps @ self._basis.T
+            self._lengths2 = np.square(self._vectors).sum(axis=1)
         # A generator of its own keeps the estimate the same for every seed.
         self._generator = np.random.default_rng(0)
 
@@ -66,7 +70,7 @@ class Interference:
             steps = steps[(steps % self._moduli).any(axis=1)]
             pairs, log_unit, errors = np.zeros(1), -math.inf, [self._any_pairs()]
         else:
-            steps, spare = np.unique(regions.steps, axis=0), -math.log(2)
+            steps, spare = regions.steps, -math.log(2)
             pairs, log_unit, doubt = self._sum(log_goal, listed=True)
             errors = [math.log(_UNLISTED * abs(pairs.sum()) + doubt) + log_unit]
             others, log_others, doubt = self._sum(log_goal - _LOG_NEIGHBOURS, listed=False)
@@ -76,7 +80,9 @@ class Interference:
         overlaps = np.full(label.max() + 1, -np.inf)
         np.logaddexp.at(overlaps, label, self._log_weights(steps, form) + spare)
         # An error feels the overlaps of its own qubit, and the stabilizers change the norm.
-        shares = np.r_[np.sort(overlaps)[-3:] + math.log(2), self._log_weights(self._stabilizers, form)]
+        shares = np.r_[
+            np.sort(overlaps)[-3:] + math.log(2), self._log_weights(self._stabilizers, form)
+        ]
         absolute = logsumexp([*errors, *(2 * overlaps)])
         return LeftOut(pairs, log_unit, float(absolute), float(logsumexp(shares)))
 
@@ -116,12 +122,16 @@ class Interference:
         if not listed:
             apart = self._stabilizers
             return apart, np.tile(own, (len(apart), 1)), level - apart @ (own @ self._basis) / 2
-        apart = regions.steps[s] - regions.steps
-        t = np.flatnonzero(apart.any(axis=1) & (self._classes == self._classes[s]))
+        t = np.flatnonzero(self._classes == self._classes[s])
+        if len(t) > _PARTNERS:
+            distances = self._lengths2 - 2 * (self._vectors @ self._vectors[s])
+            t = t[np.argpartition(distances[t], _PARTNERS)[:_PARTNERS]]
+        t = t[(regions.steps[t] != regions.steps[s]).any(axis=1)]
+        apart = regions.steps[s] - regions.steps[t]
         # The half-spaces of s and t, moved to the middle, hold the cell there; so does their sum.
-        other, halves = regions.directions[t], apart[t] @ self._basis.T / 2
+        other, halves = regions.directions[t], apart @ self._basis.T / 2
         levels = level + regions.levels[t] + ((other - own) * halves).sum(axis=1)
-        return apart[t], own + other, levels - 1e-12
+        return apart, own + other, levels - 1e-12
 
     def _round(self, listed: bool) -> Floats:
         """Rows of classes, mean cosines and log sizes: a column for each region drawn."""

@@ -25,6 +25,7 @@ from qutip_gkp._types import Array, Floats, Ints
 _SHELLS = 0.52 * 1.18 ** np.arange(30)
 """Squared radii, over that of the shortest logical vector in a reduced basis."""
 _TURNS = 60
+_FRINGE_STARTS = 50
 _NEGLIGIBLE = math.log(1e-4)
 
 
@@ -48,13 +49,14 @@ class _Family:
     """The translates of one convex piece of a block; None is the block's Voronoi cell."""
 
     def __init__(self, block: Tiling, piece: Polytope | None, tilt: Tilt, moduli: Ints) -> None:
-        self.block, self.piece, self.tilt, self.moduli = block, piece, tilt, moduli
+        self.block, self.piece, self.tilt = block, piece, tilt
+        self._labels, self._orders = block.steps[moduli > 1].T, moduli[moduli > 1]
         self._noise = block.projection @ tilt.covariance @ block.projection.T
-        self._seen: set[bytes] = set()
+        self._seen: dict[bytes, Ints] = {}
         # The cell's own metric finds its neighbours, and that of the noise what lies downwind.
-        self._metrics = [self._scaled(np.eye(len(self._noise))), self._scaled(self._noise)]
-        if np.allclose(self._metrics[0], self._metrics[1]):
-            del self._metrics[0]
+        shapes = [np.eye(len(self._noise)), self._noise / self._noise.diagonal().mean()]
+        shapes = shapes[:1] if np.allclose(shapes[0], shapes[1]) else shapes
+        self._metrics = [self._scaled(shape) for shape in shapes]
         if piece is None:
             assert block.voronoi is not None
             self._centre = block.voronoi.centre
@@ -62,51 +64,67 @@ class _Family:
             self._centre, self._axes, _ = rounded_frame(piece.vertices)
 
     def _is_logical(self, points: Array) -> Array:
-        return np.asarray((points @ self.block.steps.T % self.moduli).any(axis=1))
+        return np.asarray((points @ self._labels % self._orders).any(axis=1))
 
     def _reduced(self, shape: Floats) -> tuple[Floats, Ints]:
         whitened = np.asarray(np.linalg.solve(np.linalg.cholesky(shape), self.block.basis), float)
         change = reduction(whitened)
         return triangular(whitened @ change), change
 
-    def _scaled(self, shape: Floats) -> Floats:
-        """The ellipsoid of this shape that reaches a short logical vector."""
+    def _scaled(self, shape: Floats) -> tuple[Floats, Floats, Ints]:
+        """The ellipsoid of this shape that reaches a short logical vector, and its `_reduced`."""
         shape = shape + 1e-6 * np.trace(shape) * np.eye(len(shape))
         upper, change = self._reduced(shape)
-        return np.asarray(shape * np.square(upper).sum(axis=0)[self._is_logical(change.T)].min())
+        length2 = np.square(upper).sum(axis=0)[self._is_logical(change.T)].min()
+        return shape * length2, upper / math.sqrt(length2), change
 
     def forecast(self) -> float:
         """Without a search, a generous log chance: as if all points as near as the basis's
         shortest logical vector were as likely as its likeliest.
         """
         logs, counts = [], []
-        for upper, change in map(self._reduced, self._metrics):
+        for _, upper, change in self._metrics:
             own = change.T[self._is_logical(change.T)].astype(float)
             walls = self.wall(np.vstack([own, -own]), np.tile(self.tilt.mean, (2 * len(own), 1)))
             logs.append(self.tilt.fit(*walls)[0].max())
             counts.append(search_nodes(upper, np.ones(1))[0])
         return min(float(max(logs)) + math.log(100 + max(counts)), 0.0)
 
-    def shell(self, radius2: float, nodes: float) -> Floats | None:
-        """The new logical vectors out to this radius; None if that takes more than ``nodes``."""
-        shapes = [radius2 * shape for shape in self._metrics]
+    def shell(self, radius2: float, work: float) -> Floats | None:
+        """The new logical vectors out to this radius; None if that takes more than ``work``."""
+        balls = [(upper / math.sqrt(radius2), change) for _, upper, change in self._metrics]
         if self.piece is not None:
-            shapes = [self._axes @ self._axes.T * (1 + radius2 / 4) + shapes[-1] / 2]
+            around = self._axes @ self._axes.T * (1 + radius2 / 4)
+            balls = [self._reduced(around + self._metrics[-1][0] * radius2 / 2)]
         middle = self.block.projection @ self.tilt.mean - self._centre
-        new = []
-        for upper, change in map(self._reduced, shapes):
-            if search_nodes(upper, np.ones(1))[0] > nodes:
+        new: dict[bytes, Ints] = {}
+        for upper, change in balls:
+            if search_nodes(upper, np.ones(1))[0] * len(upper) > work:
                 return None
             centre = np.linalg.solve(self.block.basis @ change, middle)
             for found in ball_points(upper, np.asarray(centre[None], float), np.ones(1)):
-                points = found.coordinates.astype(np.int64) @ change.T
-                for point in points[self._is_logical(points)]:
-                    if (key := point.tobytes()) not in self._seen:
-                        self._seen.add(key)
-                        new.append(point)
-                if len(self._seen) > _limits.SAMPLED_REGIONS.most:
+                new |= self._unseen(found.coordinates @ change.T)
+                if len(self._seen) + len(new) > _limits.SAMPLED_REGIONS.most:
                     return None
-        return np.array(new, dtype=float).reshape(-1, len(middle))
+        self._seen |= new
+        return np.array(list(new.values()), dtype=float).reshape(-1, len(middle))
+
+    def _unseen(self, points: Floats) -> dict[bytes, Ints]:
+        logical = points[self._is_logical(points)].astype(np.int64)
+        return {key: point for point in logical if (key := point.tobytes()) not in self._seen}
+
+    def log_fringe(self, log_known: float) -> float:
+        """Where the search had to stop: the log chance of the vectors one step from those seen."""
+        seen = list(self._seen.values())
+        some = np.array(seen[:: len(seen) // _FRINGE_STARTS + 1])
+        moves = self._metrics[-1][2].T
+        near = (some[:, None] + np.vstack([moves, -moves])).reshape(-1, len(moves))
+        points = np.array(list(self._unseen(near.astype(float)).values()), dtype=float)
+        if not len(points):
+            return log_known
+        chance = logsumexp(self.regions(points, log_known).log_chances)
+        # The factor stands for the steps that are not in the basis.
+        return float(chance) + math.log(10 * len(seen) / len(some))
 
     def wall(self, own: Floats, points: Floats) -> tuple[Floats, Floats]:
         """For each translate ``own``, a half-space around it that leaves out its point, if any."""
@@ -182,7 +200,7 @@ def error_regions(
     The mean displacement must lie in the cell. No regions are returned if errors are common.
     """
     families = list(_families(blocks, tilt, moduli))
-    nodes = _limits.SAMPLED_SEARCH.most / len(families)
+    work = _limits.SAMPLED_SEARCH.most / len(families)
     found: list[Regions] = []
     total = -math.inf
     left = []
@@ -193,7 +211,9 @@ def error_regions(
         for radius2 in _SHELLS:
             if beyond < total + _NEGLIGIBLE and (own == -math.inf or radius2 > 1.6):
                 break
-            if (points := family.shell(radius2, nodes)) is None:
+            if (points := family.shell(radius2, work)) is None:
+                if own > -math.inf:
+                    beyond = family.log_fringe(total)
                 break
             if len(points):
                 found.append(family.regions(points, total))
