@@ -12,7 +12,7 @@ from harness import baseline_seconds, peak_megabytes, report, seconds
 import qutip_gkp as gkp
 
 LOSS = gkp.Loss(0.01)
-BOTH = gkp.Dephasing(1e-3) @ LOSS
+BOTH = gkp.Dephasing(2e-4) @ LOSS
 OUTER = {
     "[[5,1,3]]": ["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"],
     "[[7,1,3]]": ["IIIXXXX", "IXXIIXX", "XIXIXIX", "IIIZZZZ", "IZZIIZZ", "ZIZIZIZ"],
@@ -49,15 +49,15 @@ def small_codes(baseline):
 
 
 def growth(baseline):
-    codes = {f"repetition({n})": gkp.repetition(n) for n in (3, 5, 7, 9, 11)}
+    codes = {f"repetition({n})": gkp.repetition(n) for n in (3, 5, 7, 11, 15)}
     codes |= {name: gkp.concatenate(gkp.square(), words) for name, words in OUTER.items()}
-    codes |= {f"surface({distance})": surface(distance) for distance in (3, 5)}
-    print("Baselines for one point at 10 dB, and the error reached: loss, then with dephasing")
+    codes |= {f"surface({distance})": surface(distance) for distance in (3, 5, 7)}
+    print("Baselines for one point at 12 dB, and the error reached: loss, then with dephasing")
     for name, code in codes.items():
         line = f"{name:<16} {len(code.dims):>3} modes"
         for noise in (LOSS, BOTH):
             results = []
-            time = seconds(lambda: results.append(sampled(code, noise, 10)))  # noqa: B023
+            time = seconds(lambda: results.append(sampled(code, noise, 12)))  # noqa: B023
             line += f"   {time / baseline:6.2f} {results[0].relative_error:8.4f}"
         print(line, flush=True)
 

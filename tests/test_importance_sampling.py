@@ -42,6 +42,7 @@ CASES = {
     "1e-36 by dephasing": (SQUARE, gkp.Dephasing(1e-6), 22, {}),
     "gain": (gkp.d4(), gkp.Amplifier(1.05), 12, {}),
     "common errors": (SQUARE, gkp.Loss(0.3), 12, {}),
+    "too common to aim at": (gkp.square(5), gkp.Loss(0.3), 14, {}),
     "displaced qutrit": (gkp.hexagonal(3), gkp.Displacement(0.1 + 0.05j) @ LOSS, 15, {}),
     "uneven qudits": (gkp.Code(skewed(2, 0), (3, 2)), LOSS, [13, 15], {}),
     "a Pauli as the mean": (SQUARE, gkp.Displacement(1.4) @ LOSS, 14, {"target": qutip.sigmax()}),

@@ -50,31 +50,37 @@ class Interference:
     """``decode`` gives the lattice coordinates that the decoder assigns to displacements."""
 
     def __init__(self, proposal: Proposal, decoder: Code, decode: Callable[[Floats], Ints]) -> None:
-        self._proposal, self._decode, self._dims = proposal, decode, decoder.dims
+        self._decode, self._dims = decode, decoder.dims
         self._basis, self._moduli = decoder._dual_basis, np.array(decoder.dims * 2)
         steps = reduction(self._basis * self._moduli).T * self._moduli
         self._stabilizers = np.vstack([steps, -steps])
-        if proposal.regions is not None:
-            self._classes = class_index(proposal.regions.steps, self._dims)
-            self._vectors = proposal.regions.steps @ self._basis.T
-            self._lengths2 = np.square(self._vectors).sum(axis=1)
+        self._is_aimed = proposal.regions is not None
+        # Plain shots are those of one half-space that holds every displacement.
+        source, nothing = proposal.source, np.zeros((1, proposal.source.size))
+        self._regions = proposal.regions or Regions(
+            nothing.astype(np.int64), nothing, -np.ones(1), np.zeros(1), source.variances[None]
+        )
+        self._proposal = Proposal(source, self._regions)
+        self._classes = class_index(self._regions.steps, self._dims)
+        self._vectors = self._regions.steps @ self._basis.T
+        self._lengths2 = np.square(self._vectors).sum(axis=1)
         # A generator of its own keeps the estimate the same for every seed.
         self._generator = np.random.default_rng(0)
 
     def left_out(self, log_goal: float) -> LeftOut:
         """Each set is sampled until its sum is resolved, or known to within exp(log_goal)."""
-        source, regions = self._proposal.source, self._proposal.regions
+        source, regions = self._proposal.source, self._regions
         pairs: Floats
-        if regions is None:
+        if not self._is_aimed:
             steps, spare = reduction(self._basis).T, _LOG_NEIGHBOURS
             steps = steps[(steps % self._moduli).any(axis=1)]
-            pairs, log_unit, errors = np.zeros(1), -math.inf, [self._any_pairs()]
+            pairs, log_unit, errors = np.zeros(1), -math.inf, [2 * self._log_sizes()]
         else:
             steps, spare = regions.steps, -math.log(2)
             pairs, log_unit, doubt = self._sum(log_goal, listed=True)
             errors = [math.log(_UNLISTED * abs(pairs.sum()) + doubt) + log_unit]
-            others, log_others, doubt = self._sum(log_goal - _LOG_NEIGHBOURS, listed=False)
-            errors.append(math.log(abs(others.sum()) + doubt / 2) + log_others + _LOG_NEIGHBOURS)
+        others, log_others, doubt = self._sum(log_goal - _LOG_NEIGHBOURS, listed=False)
+        errors.append(math.log(abs(others.sum()) + doubt / 2) + log_others + _LOG_NEIGHBOURS)
         form = source.coherence()[0]
         label = np.unique(class_index(steps, self._dims), return_inverse=True)[1]
         overlaps = np.full(label.max() + 1, -np.inf)
@@ -90,8 +96,8 @@ class Interference:
         vectors = steps @ self._basis.T
         return np.asarray(((vectors @ form) * vectors).sum(axis=1) / -2)
 
-    def _any_pairs(self) -> float:
-        """Without regions, the event of each term is taken to be certain."""
+    def _log_sizes(self) -> float:
+        """The short stabilizers' total weight, whose square stands for the longer ones."""
         source = self._proposal.source
         rank = len(source.variances)
         angles = self._generator.standard_normal((_DRAWS if rank else 1, rank))
@@ -136,8 +142,7 @@ class Interference:
     def _round(self, listed: bool) -> Floats:
         """Rows of classes, mean cosines and log sizes: a column for each region drawn."""
         proposal, generator = self._proposal, self._generator
-        source, regions = proposal.source, proposal.regions
-        assert regions is not None
+        source, regions = proposal.source, self._regions
         which, angles = proposal.pick(_DRAWS, generator)
         sizes, levels = np.full(_DRAWS, -np.inf), np.zeros(_DRAWS)
         directions, waves = np.zeros((_DRAWS, source.size)), np.zeros((_DRAWS, source.normals))

@@ -93,7 +93,8 @@ class WeightedRun:
         proposal, log_rate = self._proposal, self._tally.rate()[0]
         if self._log_unlisted >= proposal.log_scale:  # most pairs would be missing
             proposal = Proposal(self._source, None)
-        log_goal = log_rate + math.log(max(rtol, 1e-3) / 6)
+        log_blind = min(self._log_unlisted, -math.log(self._tally.shots))
+        log_goal = max(log_rate + math.log(max(rtol, 1e-3) / 6), log_blind - 3)
         found = Interference(proposal, self._decoder, self._decode).left_out(log_goal)
         log_pairs = log(np.abs(found.pairs).sum(keepdims=True))[0] + found.log_unit
         # A cell of several pieces has one region for each, and so its pairs count many times.
