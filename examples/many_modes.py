@@ -1,4 +1,4 @@
-"""Qubits in one, two, five and seven modes, under loss and dephasing together."""
+"""Qubits in one, two and five modes, under loss and dephasing together."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -6,13 +6,11 @@ import numpy as np
 import qutip_gkp as gkp
 
 FIVE = ["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"]
-STEANE = ["IIIXXXX", "IXXIIXX", "XIXIXIX", "IIIZZZZ", "IZZIIZZ", "ZIZIZIZ"]
 CODES = {
     "square": (gkp.square(), "auto"),
     "hexagonal": (gkp.hexagonal(), "auto"),
     "D4": (gkp.d4(), "sampling"),
     "[[5,1,3]] on square": (gkp.concatenate(gkp.square(), FIVE), "sampling"),
-    "[[7,1,3]] on square": (gkp.concatenate(gkp.square(), STEANE), "sampling"),
 }
 NOISE = gkp.Dephasing(2e-4) @ gkp.Loss(0.01)
 

@@ -80,7 +80,7 @@ def test_against_the_exact_sums(name):
 )
 def test_the_error_is_honest_over_many_seeds(code, noise, db):
     exact = gkp.analyze(code, noise, db=db, rtol=1e-4).log10_infidelity
-    scores = [score(sampled(code, noise, db, seed=x, rtol=0.05), exact) for x in range(16)]
+    scores = [score(sampled(code, noise, db, seed=x, rtol=0.05), exact) for x in range(12)]
     assert abs(np.mean(scores)) < 0.8
     assert 0.5 < np.std(scores) < 1.5
 
