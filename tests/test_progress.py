@@ -9,7 +9,7 @@ import qutip_gkp as gkp
 from qutip_gkp import _progress
 
 CALLS = {
-    "series": (gkp.square(), gkp.Loss(0.01), {"db": 10}),
+    "series": (gkp.square(), gkp.Loss(0.01), {"db": 10, "method": "series"}),
     "dephased": (gkp.tesseract(), gkp.Dephasing(1e-3), {"db": 6}),
     "fock": (gkp.square(), gkp.Loss(0.01), {"db": 5, "method": "fock"}),
     "sampling": (
