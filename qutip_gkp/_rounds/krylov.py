@@ -126,7 +126,9 @@ def slow_modes(space: Space, stride: int, resolution: float) -> Modes:
     chosen = alike[weights.argmax(axis=1)]
     best = (np.abs(shares[0]) * chosen).argmax(axis=1)
     rivals = weights * ~chosen > _MIXING * weights.max(axis=1, keepdims=True)
-    gaps = (rivals * np.abs(values - values[best, None])).max(axis=1) / stride
+    # Two decays whose rates differ by a share x are never more than x/e apart.
+    apart = np.abs(values - values[best, None])
+    gaps = (apart * rivals * (apart > math.e * widths)).max(axis=1) / stride
     # The readout after an odd round tells the sign that a tracked Pauli, or a root, leaves open.
     factors, (even, odd) = np.exp(logs[best] / stride), (shares[[0, -1]] * chosen).sum(axis=2)
     factors *= np.where((odd * (even * factors ** (stride - 1)).conj()).real < 0, -1, 1)
