@@ -270,6 +270,14 @@ def test_a_short_cutoff_warns_and_its_error_covers_the_truth():
     )
 
 
+def test_a_pauli_that_one_round_erases_has_no_digits_to_claim():
+    """After total loss every λ but one is 0, so what is found for them is rounding."""
+    with pytest.warns(gkp.AccuracyWarning, match="One round erases a Pauli"):
+        result = gkp.memory(SQUARE, gkp.Loss(1), correction=gkp.SmallBigSmall(), db=6)
+    assert result.relative_error > 1
+    assert result.error_rate == pytest.approx(0.5)
+
+
 def test_the_command_and_the_picture(tmp_path, capsys):
     flags = ["memory", "--db", "10", "--loss", "0.05", "--outcome-gain", "1.03", "--json", "--plot"]
     assert main([*flags, str(tmp_path / "decay.png")]) == 0

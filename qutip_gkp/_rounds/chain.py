@@ -83,7 +83,8 @@ def solution_of(parts: Ingredients) -> Solution:
     photons = math.inf
     if parts.photons is not None:
         photons = float((np.vdot(parts.photons, modes[0]) / np.vdot(parts.gram, modes[0])).real)
-    # An error in λ is one in ln λ divided by λ, and close codewords magnify it.
-    errors = parts.later.errors * np.exp(np.minimum(-logs.real, 600)) + 8 * EPS * np.abs(logs)
     error = (parts.error + float(parts.first.errors.max())) / float(least[0]) ** 2
-    return Solution(dynamics, logs, errors / least[0], photons, error)
+    solution = Solution(dynamics, logs, 8 * EPS * np.abs(logs), photons, error)
+    # Close codewords magnify every error.
+    errors = (solution.errors + solution.in_logs(parts.later.errors)) / least[0]
+    return solution._replace(errors=errors)

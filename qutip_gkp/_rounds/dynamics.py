@@ -54,6 +54,10 @@ class Solution(NamedTuple):
     is_leaking: bool = False
     """Whether a larger cutoff left as much of the state at its edge."""
 
+    def in_logs(self, error: Floats | float) -> Floats:
+        """An error in λ as one in each ln λ, which is larger by 1/|λ|."""
+        return np.asarray(error * np.exp(np.minimum(-self.logs.real, 600)))
+
     @property
     def relative_error(self) -> float:
         """The worst of any lifetime."""

@@ -50,15 +50,18 @@ def solved(experiment: Experiment, correction: Any) -> Solution:
     while True:
         run = _run(experiment, correction, size, goal)
         solution, splitting = run.solution, run.splitting
-        edge = np.full(len(solution.logs), run.edge)
+        edge = solution.in_logs(run.edge)
         if smaller is not None:
             # What leaks outwards reaches every cutoff, and only a comparison shows its cost.
             leaks += run.edge > smaller.edge / 4
             change = np.abs(np.exp(solution.logs - smaller.solution.logs) - 1)
             edge = np.minimum(edge, 2 * change + change.max() / 4)
-        result = solution._replace(errors=solution.errors + edge + splitting, is_leaking=leaks > 0)
-        wanted = experiment.rtol * max(float(-solution.logs[1:].real.max()), 0.0)
-        larger = size if fixed or edge.max() < wanted / 2 else size * 13 // 10
+        errors = solution.errors + edge + solution.in_logs(splitting)
+        result = solution._replace(errors=errors, is_leaking=leaks > 0)
+        # The absolute error that rtol allows in each λ.
+        rates, moduli = -solution.logs[1:].real, np.exp(solution.logs[1:].real)
+        wanted = experiment.rtol * max(float((rates * moduli).min()), 0.0)
+        larger = size if fixed or (edge[1:] * moduli).max() < wanted / 2 else size * 13 // 10
         can_improve = larger > size or (goal is None and splitting > wanted / 4)
         hopeless = leaks > 2 or solution.relative_error > 0.1 or not _fits(experiment, larger)
         if result.relative_error <= experiment.rtol or hopeless or not can_improve:
@@ -118,7 +121,7 @@ def _run(experiment: Experiment, correction: Any, size: int, goal: float | None)
     wrong = max(1 - solution.dynamics.after(0).trace().real / d**2, 0) + words.norm_lost
     cut = 4 * math.sqrt(words.norm_lost * wrong)
     solution = solution._replace(
-        errors=solution.errors + inexact + noisy.error,
+        errors=solution.errors + solution.in_logs(inexact + noisy.error),
         channel_error=solution.channel_error + cut,
     )
     return _Run(solution, edge, splitting)
@@ -150,10 +153,10 @@ def _converged(
             break
     bar.finished()
     photons = max(float(modes.steady.diagonal().real @ np.arange(size)), 0.0)
-    # The steady state's own rate is the trace that the cutoff takes.
-    errors = errors + abs(modes.logs[0]) + _ROUNDING * size
     solution = Solution(space.dynamics(stride), modes.logs, errors, photons, change, modes.gaps)
-    return solution, modes.steady
+    # The steady state's own rate is the trace that the cutoff takes.
+    floor = solution.in_logs(abs(modes.logs[0]) + _ROUNDING * size)
+    return solution._replace(errors=errors + floor), modes.steady
 
 
 def _circuit(

@@ -141,19 +141,24 @@ def _report(solution: Solution, dims: tuple[int, ...], rtol: float) -> None:
             f"eigenvalue {lowest:.3g}"
         )
     if solution.relative_error > rtol:
+        rates, errors = -solution.logs[1:].real, solution.errors[1:]
         advice = "Raise rtol, or a cutoff that you gave"
-        if solution.errors.min() < 1e-300:
+        if errors.max() < 1e-300:
             advice = "Floats end at 1e-308"
         if solution.is_leaking:
             advice = "The state leaks to ever higher photon numbers, so raise rtol"
+        if rates.max() > 15:
+            advice = "One round erases a Pauli, and what is left of it is lost to rounding"
+        else:
+            least, error = max(0.0, rates.min()), errors.max()
+            advice = f"Their rates, from {least:.1e} a round, are known to {error:.1e}. {advice}"
         warn_accuracy(
             f"the lifetimes have a relative error of {solution.relative_error:.1e}, above "
-            f"rtol={rtol:g}: their rates, from {-solution.logs[1:].real.max() + 0.0:.1e} a round, "
-            f"are known to {solution.errors[1:].max():.1e}. {advice}"
+            f"rtol={rtol:g}. {advice}"
         )
-    if solution.channel_error > max(
-        rtol, solution.relative_error * (solution.relative_error < 0.1)
-    ):
+    # The warning above covers the channel too, unless it leaves the lifetimes without a digit.
+    covered = solution.relative_error if solution.relative_error < 0.1 else 0
+    if solution.channel_error > max(rtol, covered):
         error = solution.channel_error
         warn_accuracy(f"the entries of .channel have an error of up to {error:.1e}", error)
     if mixed := np.flatnonzero(solution.gaps > 2 * solution.errors).tolist():
