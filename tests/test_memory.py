@@ -278,6 +278,14 @@ def test_a_pauli_that_one_round_erases_has_no_digits_to_claim():
     assert result.error_rate == pytest.approx(0.5)
 
 
+@QUIET
+def test_a_map_with_many_steady_states_gives_a_channel_for_any_rounds():
+    result = gkp.memory(SQUARE, correction=gkp.Dephasing(0.1), db=5)
+    assert result.channel(10**18).iscptp
+    expected = gkp.logical_channel(SQUARE, gkp.Dephasing(100), db=5).full()
+    np.testing.assert_allclose(result.channel(10**9).full(), expected, atol=1e-4)
+
+
 def test_the_command_and_the_picture(tmp_path, capsys):
     flags = ["memory", "--db", "10", "--loss", "0.05", "--outcome-gain", "1.03", "--json", "--plot"]
     assert main([*flags, str(tmp_path / "decay.png")]) == 0

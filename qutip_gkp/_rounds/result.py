@@ -89,8 +89,12 @@ class Memory(Stored):
         [0.9999, 0.6425, 0.5]
         """
         count = _checks.integer("rounds", rounds, 0, _limits.ROUNDS.most)
+        identity = np.eye(*self._dims).ravel()
         with np.errstate(under="ignore"):
-            superoperator = lowdin.physical(self._dynamics.after(count)[None])[0]
+            raw = self._dynamics.after(count)
+            # Enough rounds can leave no trace to normalise, so what is lost comes back mixed.
+            lost = np.outer(identity, identity - identity @ raw) / identity.sum()
+            superoperator = lowdin.physical((raw + lost)[None])[0]
         return channel_qobj(superoperator, self._dims, self._dims)
 
     def to_dict(self) -> dict[str, Any]:
