@@ -1,5 +1,6 @@
 """Memories against reference values, the circuits themselves, and their own limits."""
 
+import copy
 import itertools
 import json
 import math
@@ -284,6 +285,14 @@ def test_a_map_with_many_steady_states_gives_a_channel_for_any_rounds():
     assert result.channel(10**18).iscptp
     expected = gkp.logical_channel(SQUARE, gkp.Dephasing(100), db=5).full()
     np.testing.assert_allclose(result.channel(10**9).full(), expected, atol=1e-4)
+
+
+def test_photons_that_grow_with_the_cutoff_warn_when_read():
+    """Near the origin this state has 2.52 photons; the far part hardly touches the lifetimes."""
+    result = gkp.memory(SQUARE, gkp.Loss(0.02), correction=gkp.SmallBigSmall(), db=7)
+    assert "still changing" in repr(result)
+    with pytest.warns(gkp.AccuracyWarning, match="photon number"):
+        assert copy.deepcopy(result).photons > 2.55
 
 
 def test_the_command_and_the_picture(tmp_path, capsys):

@@ -53,6 +53,8 @@ class Solution(NamedTuple):
     """How far apart the slow modes are that share a Pauli."""
     is_leaking: bool = False
     """Whether a larger cutoff left as much of the state at its edge."""
+    photons_change: float = 0.0
+    """By what share the last step up in the cutoff changed ``photons``."""
 
     def in_logs(self, error: Floats | float) -> Floats:
         """An error in λ as one in each ln λ, which is larger by 1/|λ|."""

@@ -56,6 +56,8 @@ def solved(experiment: Experiment, correction: Any) -> Solution:
             leaks += run.edge > smaller.edge / 4
             change = np.abs(np.exp(solution.logs - smaller.solution.logs) - 1)
             edge = np.minimum(edge, 2 * change + change.max() / 4)
+            added = abs(solution.photons - smaller.solution.photons)
+            solution = solution._replace(photons_change=added / max(solution.photons, 1e-6))
         errors = solution.errors + edge + solution.in_logs(splitting)
         result = solution._replace(errors=errors, is_leaking=leaks > 0)
         # The absolute error that rtol allows in each λ.

@@ -99,9 +99,10 @@ def memory(
     bare, rate = _bare_error_rate(experiment.noise, correction), error_rate_of(solution.logs)
     return Memory(
         solution.relative_error,
-        solution.photons,
         round_time or None,
         bare / rate if rate else bare * math.inf,
+        _photons=solution.photons,
+        _photons_settled=solution.photons_change <= max(experiment.rtol, 0.01),
         _logs=solution.logs,
         _dynamics=solution.dynamics,
     )

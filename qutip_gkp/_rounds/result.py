@@ -10,6 +10,7 @@ import qutip
 from qutip_gkp import _checks, _limits
 from qutip_gkp._channels.analysis import channel_qobj
 from qutip_gkp._engines import lowdin
+from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._paulis import class_labels, class_operators
 from qutip_gkp._rounds.dynamics import Dynamics
 from qutip_gkp._storage import Stored
@@ -32,8 +33,6 @@ class Memory(Stored):
     ----------
     relative_error : float
         An estimate from above for the worst lifetime, and so for ``error_rate``.
-    photons : float
-        The mean photon number after a round, in the steady state.
     round_time : float or None
         In the unit of the correction's durations; None if it has none.
     gain : float
@@ -49,19 +48,23 @@ class Memory(Stored):
     """
 
     relative_error: float
-    photons: float
     round_time: float | None
     gain: float
+    _photons: float = field(kw_only=True)
+    _photons_settled: bool = field(kw_only=True, default=True)
     _logs: Complexes = field(kw_only=True)
     """ln λ of each Pauli's slow mode, in the order of their classes."""
     _dynamics: Dynamics = field(kw_only=True)
 
     def _fields(self) -> dict[str, Any]:
-        return super()._fields() | {"_dynamics": self._dynamics._asdict()}
+        fields = super()._fields() | {"_dynamics": self._dynamics._asdict()}
+        fields["photons"] = fields.pop("_photons")
+        return fields
 
     @classmethod
     def _from_fields(cls, **fields: Any) -> Any:
-        return super()._from_fields(**fields | {"_dynamics": Dynamics(**fields["_dynamics"])})
+        photons, dynamics = fields.pop("photons"), Dynamics(**fields.pop("_dynamics"))
+        return cls(**fields, _photons=photons, _dynamics=dynamics)
 
     @property
     def _dims(self) -> tuple[int]:
@@ -72,6 +75,19 @@ class Memory(Stored):
         """−1/ln|λ| in rounds, for the slow mode of one round that decodes most to each Pauli."""
         rates = zip(class_labels(self._dims)[1:], (-self._logs[1:].real).tolist(), strict=True)
         return {label: 1 / rate if rate > 1e-308 else math.inf for label, rate in sorted(rates)}
+
+    @property
+    def photons(self) -> float:
+        """The mean photon number after a round, in the steady state.
+
+        Reading it warns if it still changed with the cutoff when the lifetimes had settled.
+        """
+        if not self._photons_settled:
+            warn_accuracy(
+                f"the steady photon number, {self._photons:.3g}, still changes with the cutoff: "
+                "part of the state leaks outwards and piles up far from the origin"
+            )
+        return self._photons
 
     @property
     def error_rate(self) -> float:
@@ -132,7 +148,8 @@ class Memory(Stored):
         if len(self._logs) > _SHOWN + 1:
             rows.append(("…", f"{len(self._logs) - _SHOWN - 1} more Paulis"))
         rows += [("error rate", f"{self.error_rate:.4e} a round"), ("gain", f"{self.gain:.4g}")]
-        rows.append(("photons", f"{self.photons:.4g}"))
+        doubt = "" if self._photons_settled else ", still changing with the cutoff"
+        rows.append(("photons", f"{self._photons:.4g}{doubt}"))
         return [*rows, ("relative error", f"{self.relative_error:.1e}")]
 
     def __repr__(self) -> str:
