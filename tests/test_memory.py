@@ -295,6 +295,15 @@ def test_photons_that_grow_with_the_cutoff_warn_when_read():
         assert copy.deepcopy(result).photons > 2.55
 
 
+@QUIET
+def test_a_lossy_wait_is_loss():
+    """With gates of no amplitude, and loss too strong for its terms to be stored."""
+    device = gkp.SmallBigSmall((0, 0), (0, 0, 1), cavity_t1=2)
+    found = gkp.memory(SQUARE, correction=device, db=4, cutoff=36, rtol=0.1).channel(2)
+    expected = gkp.logical_channel(SQUARE, gkp.Loss(1 - math.exp(-2)), db=4)
+    np.testing.assert_allclose(found.full(), expected.full(), atol=1e-6)
+
+
 def test_the_command_and_the_picture(tmp_path, capsys):
     flags = ["memory", "--db", "10", "--loss", "0.05", "--outcome-gain", "1.03", "--json", "--plot"]
     assert main([*flags, str(tmp_path / "decay.png")]) == 0

@@ -7,7 +7,7 @@ Gauss-Lobatto nodes (Laskar and Robutel's SBAB splitting). Every step is a chann
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -24,6 +24,8 @@ Stage = Callable[[Complexes], Complexes]
 Half = Callable[[Complexes, Array], Complexes]
 """One stabilizer's gates on a matrix, given the ancilla's second rotation."""
 _QUARTER_TURN = np.array([[1, -1j], [-1j, 1]]) / math.sqrt(2)
+# The photons that a kick may take from the top level for its terms, some 35, to be stored.
+_KEPT_LOSS = 10
 
 
 def stabilizers(code: Code) -> tuple[Floats, list[int]]:
@@ -178,22 +180,28 @@ def _kick(device: SmallBigSmall, size: int, time: float, angle: float) -> Stage:
     own = np.exp(
         1j * levels * (angle - kerr * (levels - 1) / 2) - np.minimum(loss * levels / 2, 300)
     )
-    term = np.outer(own, own.conj()) * np.exp(-np.minimum(time / device.cavity_tphi * gaps**2, 100))
-    rate = loss + 1j * kerr * gaps + 1e-300
-    jump, terms = -loss * np.expm1(-rate) / rate, []
-    for lost in range(1, size + 1):
-        # Term k takes ρ[m + k, n + k] to ρ[m, n], which in memory is one fixed stride.
-        terms.append(term.ravel()[: size * size - (lost - 1) * (size + 1)])
-        ladder = np.sqrt((levels + lost) / lost) * (levels + lost < size)
-        term = term * jump * np.outer(ladder, ladder)
-        if lost > loss * size and np.abs(term.diagonal()[: size // 2]).max() < 1e-14:
-            break
+    dephased = np.exp(-np.minimum(time / device.cavity_tphi * gaps**2, 100))
+    no_jump, rate = np.outer(own, own.conj()) * dephased, loss + 1j * kerr * gaps + 1e-300
+    jump = -loss * np.expm1(-rate) / rate
+
+    def jumps() -> Iterator[Complexes]:
+        """Term k takes ρ[m + k, n + k] to ρ[m, n], which in memory is one fixed stride."""
+        term = no_jump
+        for lost in range(1, size):
+            ladder = np.sqrt((levels + lost) / lost) * (levels + lost < size)
+            term = term * jump * np.outer(ladder, ladder)
+            if lost > loss * size and np.abs(term.diagonal()[: size // 2]).max() < 1e-14:
+                return
+            yield term.ravel()[: size * size - lost * (size + 1)]
+
+    # Strong loss has a term for each level, too many to keep, so they are made anew each time.
+    kept = list(jumps()) if loss * size < _KEPT_LOSS else None
 
     def applied(blocks: Complexes) -> Complexes:
         flat = blocks.reshape(-1, size * size)
-        result = terms[0] * flat
+        result = no_jump.ravel() * flat
         for row, source in zip(result, flat, strict=True):
-            for weights in terms[1:]:
+            for weights in jumps() if kept is None else kept:
                 row[: len(weights)] += weights * source[-len(weights) :]
         return np.asarray(result.reshape(blocks.shape))
 
