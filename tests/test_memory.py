@@ -304,6 +304,29 @@ def test_a_lossy_wait_is_loss():
     np.testing.assert_allclose(found.full(), expected.full(), atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "noise",
+    [
+        gkp.Rotation(2.0) @ gkp.Dephasing(0.004) @ gkp.Loss(0.1, 0.3),
+        gkp.Amplifier(1.2) @ gkp.RandomDisplacement(0.03) @ gkp.Rotation(-0.2),
+        gkp.Displacement(0.1j) @ gkp.Loss(0.1),
+        gkp.GaussianChannel(np.eye(2), np.diag([0.01, 0.05])),
+    ],
+)
+def test_the_gain_is_measured_against_the_bare_channel(noise):
+    result = gkp.memory(SQUARE, noise, correction=TELEPORTATION, db=4)
+    bare = 1 - qutip.average_gate_fidelity(gkp.bare_channel(noise))
+    assert result.gain * result.error_rate == pytest.approx(bare, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("noise", "bare"), [(gkp.Loss(3e-17), 1e-17), (gkp.Rotation(6e-9), 6e-18), (None, 0)]
+)
+def test_the_gain_keeps_its_digits_under_faint_noise(noise, bare):
+    result = gkp.memory(SQUARE, noise, correction=TELEPORTATION, db=22)
+    assert result.gain * result.error_rate == pytest.approx(bare, rel=1e-9, abs=0)
+
+
 def test_the_command_and_the_picture(tmp_path, capsys):
     flags = ["memory", "--db", "10", "--loss", "0.05", "--outcome-gain", "1.03", "--json", "--plot"]
     assert main([*flags, str(tmp_path / "decay.png")]) == 0

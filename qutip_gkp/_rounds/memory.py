@@ -8,17 +8,15 @@ import numpy as np
 import qutip
 
 from qutip_gkp import _checks, _limits
-from qutip_gkp._channels.bare import bare_channel
 from qutip_gkp._codes.code import Code, as_code
 from qutip_gkp._engines import process
-from qutip_gkp._errors import TooLargeError, warn_accuracy
+from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._maps.base import NoiseLike, OscillatorMap
-from qutip_gkp._maps.diagonal import Dephasing
-from qutip_gkp._maps.gaussian import Loss
 from qutip_gkp._paulis import class_labels
 from qutip_gkp._progress import checked_bar
 from qutip_gkp._rounds import in_fock_space, teleportation
 from qutip_gkp._rounds.arguments import Experiment, one_mode_channel
+from qutip_gkp._rounds.break_even import bare_error_rate
 from qutip_gkp._rounds.corrections import SmallBigSmall, Teleportation
 from qutip_gkp._rounds.dynamics import Solution
 from qutip_gkp._rounds.result import Memory, error_rate_of
@@ -96,7 +94,7 @@ def memory(
         solution = route.solved(experiment, correction)
         _report(solution, code.dims, experiment.rtol)
     round_time = correction._round_time if isinstance(correction, SmallBigSmall) else 0.0
-    bare, rate = _bare_error_rate(experiment.noise, correction), error_rate_of(solution.logs)
+    bare, rate = bare_error_rate(experiment.noise, correction), error_rate_of(solution.logs)
     return Memory(
         solution.relative_error,
         round_time or None,
@@ -119,18 +117,6 @@ def _checked_correction(value: Any) -> Any:
             f"of a density matrix; got {_checks.shown(value)}"
         )
     return value
-
-
-def _bare_error_rate(noise: OscillatorMap, correction: object) -> float:
-    if isinstance(correction, SmallBigSmall):
-        time = correction._round_time
-        decay = Loss(-math.expm1(-time / correction.cavity_t1))
-        noise = Dephasing(2 * time / correction.cavity_tphi) @ decay @ noise
-    try:
-        fidelity = bare_channel(noise).full().trace().real / 4
-    except TooLargeError:
-        return math.nan
-    return float(max(2 / 3 * (1 - fidelity), 0.0))
 
 
 def _report(solution: Solution, dims: tuple[int, ...], rtol: float) -> None:

@@ -37,7 +37,8 @@ class Memory(Stored):
         In the unit of the correction's durations; None if it has none.
     gain : float
         The error rate of the bare qubit {|0⟩, |1⟩} under the same noise and cavity times, over
-        ``error_rate``. Above 1, the code is past break-even. NaN if neither has any errors.
+        ``error_rate``. Above 1, the code is past break-even. NaN if neither has any errors, or if
+        the noise takes the bare qubit past the limits of Fock space.
 
     Examples
     --------
