@@ -7,7 +7,7 @@ import numpy as np
 
 from qutip_gkp import _checks
 from qutip_gkp._codes.code import Code
-from qutip_gkp._maps.base import OscillatorMap, as_map
+from qutip_gkp._maps.base import Composition, OscillatorMap, as_map
 from qutip_gkp._maps.diagonal import Envelope
 from qutip_gkp._zak.codewords import Codewords, codewords, fitted
 
@@ -34,7 +34,7 @@ class Experiment(NamedTuple):
 
 
 def one_mode_channel(name: str, value: object) -> OscillatorMap:
-    noise = as_map("noise" if value is None and name != "correction" else name, value)
+    noise = Composition(()) if value is None else as_map(name, value)
     if noise._width != 1 or noise._placements(1)[1] != 1:
         raise ValueError(f"{name} must be a map on one mode; got {_checks.shown(noise)}")
     if any(isinstance(x.map, Envelope) and x.map.delta for x in noise._placements(1)[0]):

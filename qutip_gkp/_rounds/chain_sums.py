@@ -91,11 +91,8 @@ def peak_ellipse(lattice: Coordinates, arm: Arm) -> Ellipsoids:
     return Ellipsoids((math.sqrt(2) * math.pi * arm.root.T @ lattice.form)[None])
 
 
-def table(lattice: Coordinates, arm: Arm, waves: Floats, *, photons: bool = False) -> Complexes:
-    """x[t, b], with tr[W(gain ℓ_t) B] = Σ_b x[t, b] tr[P(t) Q_b† ρ].
-
-    With ``photons``, the same for tr[n̂ B] at t = 0.
-    """
+def table(lattice: Coordinates, arm: Arm, waves: Floats) -> Complexes:
+    """x[t, b], with tr[W(gain ℓ_t) B] = Σ_b x[t, b] tr[P(t) Q_b† ρ]."""
     form, classes = 2 * math.pi * lattice.form, lattice.dims[0] ** 2
     result, peaks = np.zeros(len(waves) * classes, dtype=complex), peak_ellipse(lattice, arm)
     for part in chunks(len(arm.weights) * len(waves), 200):
@@ -108,20 +105,30 @@ def table(lattice: Coordinates, arm: Arm, waves: Floats, *, photons: bool = Fals
             own = node[owner]
             angle = (k[owner] * (arm.shift[own] + eta / 2)).sum(axis=1)
             values = arm.weights[own] * np.exp(1j * angle - decay - blur[owner])
-            if photons:
-                values *= _photons(lattice, arm, own, eta @ form.T)
             label, phase = pauli_terms(lattice, eta)
             np.add.at(result, at[owner] * classes + label, values * phase.conj())
     return result.reshape(len(waves), classes)
 
 
-def _photons(lattice: Coordinates, arm: Arm, node: Ints, k: Floats) -> Complexes:
-    """(⟨x²⟩ − 1)/2 under the plane wave k of y, which moves y's mean to i Y k."""
+def trace_and_photons(lattice: Coordinates, arm: Arm) -> tuple[Complexes, Complexes]:
+    """The row t = 0 of `table`, which gives tr B, and the same for tr[n̂ B].
+
+    n̂ = (x² − 1)/2, and the plane wave of ℓ_η moves the mean of the arm's ξ to ik.
+    """
     moved = lattice.basis @ (np.eye(2) + arm.drift) @ arm.root
-    noise = np.trace(lattice.basis @ arm.noise @ lattice.basis.T, axis1=1, axis2=2)
-    mean = 1j * apply_each(moved, node, k @ arm.root) + arm.shift[node] @ lattice.basis.T
-    spread = (moved * moved).sum(axis=(1, 2)) + noise
-    return np.asarray(((mean * mean).sum(axis=1) + spread[node] - 1) / 2)
+    shift, noise = arm.shift @ lattice.basis.T, lattice.basis @ arm.noise @ lattice.basis.T
+    square = np.einsum("n,nij,nik->jk", arm.weights, moved, moved)
+    cross = np.einsum("n,nij,ni->j", arm.weights, moved, shift)
+    spread = square.trace() + arm.weights @ (noise.trace(0, 1, 2) + (shift * shift).sum(axis=1))
+
+    eta = waves_of(peak_ellipse(lattice, arm), DEPTH + 4)
+    k = 2 * math.pi * eta @ lattice.form.T @ arm.root
+    photons = (spread - (k @ square * k).sum(axis=1) + 2j * k @ cross - 1) / 2
+    label, phase = pauli_terms(lattice, eta)
+    terms = np.exp(-(k * k).sum(axis=1) / 2) * phase.conj()
+    sums = np.zeros((2, lattice.dims[0] ** 2), dtype=complex)
+    np.add.at(sums.T, label, np.transpose([terms, terms * photons]))
+    return sums[0], sums[1]
 
 
 def fourier_chain(

@@ -33,6 +33,8 @@ from qutip_gkp._zak.planar import trace_operator
 
 # Floats end near exp(−708).
 _DEEPEST = 730.0
+# A memory has no ``method`` to change, as the usual advice asks.
+_SECONDS = _limits.SECONDS._replace(advice="Try a lower db, less dephasing, or a gain nearer to 1")
 
 
 def solved(experiment: Experiment, correction: Teleportation) -> Solution:
@@ -40,8 +42,9 @@ def solved(experiment: Experiment, correction: Teleportation) -> Solution:
     in_fock_space = experiment.cutoff is not None or not has_kernel([pair, experiment.noise])
     if in_fock_space or isinstance(words, Codewords):
         return _in_fock_space(experiment, pair, correction.gain)
-    route = _Sums(experiment, pair, correction.gain, words) if words else None
-    return route.solution() if route else _ideal(experiment, pair, correction.gain)
+    if not words:
+        return _ideal(experiment, pair, correction.gain)
+    return _Sums(experiment, pair, correction.gain, words).solution()
 
 
 def _one_round(code: Code, noise: object, exponent: float, rtol: float) -> Piece:
@@ -59,10 +62,7 @@ class _Sums:
         self.pair, self.noise, self.exponent = pair, experiment.noise, exponent
         self.lattice = coordinates_of(self.code)
         held = self._arm(pair, 1.0, DEPTH)
-        self.gram, self.photons = (
-            chain_sums.table(self.lattice, held, np.zeros((1, 2)), photons=x)[0].conj()
-            for x in (False, True)
-        )
+        self.gram, self.photons = np.conj(chain_sums.trace_and_photons(self.lattice, held))
 
     def solution(self) -> Solution:
         start = readout = _one_round(self.code, None, self.exponent, 1e-9)
@@ -82,7 +82,7 @@ class _Sums:
                 break
             depth = min(deeper, _DEEPEST)
             series = self._series(self.noise @ self.pair, depth)
-            if series is None or series.seconds > _limits.SECONDS.most:
+            if series is None or series.seconds > _SECONDS.most:
                 break
             later = series.chain(self.gram)
         channels = _superoperator(start), _superoperator(readout)
@@ -115,7 +115,7 @@ class _Sums:
         is_worth_planning = fourier > cost.NEGLIGIBLE * (1 + math.prod(nodes) / 10)
         series = self._series(noise, depth) if is_worth_planning else None
         seconds = math.inf if series is None else series.seconds
-        _limits.SECONDS.check("this memory", min(fourier, seconds))
+        _SECONDS.check("this memory", min(fourier, seconds))
         if series is not None and seconds < fourier:
             return series.chain(self.gram)
         waves = chain_sums.waves_of(ellipse, depth)
