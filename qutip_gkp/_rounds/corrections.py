@@ -53,7 +53,8 @@ class SmallBigSmall(Stored):
 
         ancilla in |+⟩; CD(iaα); Rx(π/2); CD(bα); Rx(−π/2); CD(iaα); wait; discard the ancilla.
 
-    Rotations are instant and perfect. All times are in one unit of your choice.
+    Rotations are instant and perfect. All times are in one unit of your choice. Decay, dephasing
+    and Kerr act during the ``durations``, so with none they have no effect.
 
     Parameters
     ----------
@@ -92,7 +93,7 @@ class SmallBigSmall(Stored):
             vars(self)["amplitudes"] = _reals("amplitudes", self.amplitudes, "a, b", -10, 10)
         for name in ("cavity_t1", "cavity_tphi", "ancilla_t1", "ancilla_tphi"):
             value = getattr(self, name)
-            if not (isinstance(value, float | np.floating) and value == math.inf):
+            if not np.array_equal(value, math.inf):
                 value = _checks.real(name, value, 1e-100)
             vars(self)[name] = float(value)
 
