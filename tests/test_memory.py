@@ -118,6 +118,7 @@ def test_teleportation_against_the_three_mode_circuit():
             9,
         ),
         (SQUARE.with_cell(SQUARE.cell.translated([0.05, -0.02])), None, gkp.Dephasing(0.003), 5),
+        (gkp.hexagonal(3), None, gkp.Displacement(0.2 + 0.1j) @ gkp.Loss(0.05), 4),
     ],
 )
 def test_the_sums_agree_with_fock_space(code, noise, pair, db):
@@ -147,6 +148,21 @@ def test_long_lifetimes_tend_to_the_twirled_limit(code, noise, db):
     assert result.error_rate == pytest.approx(twirled.infidelity, rel=1e-5, abs=0)
     flips = sum(p for label, p in twirled.pauli_probabilities.items() if set(label) & set("XY"))
     assert result.lifetimes["Z"] * flips * d / (d - 1) == pytest.approx(1, rel=1e-5)
+
+
+def test_ideal_pairs_correct_ideally_and_are_the_limit_of_good_ones():
+    """A qutrit tells a Pauli from its inverse, and this noise tells q from p and p from −p."""
+    code = gkp.hexagonal(3)
+    code = code.with_cell(code.cell.translated([0.03, -0.05]))
+    noise = gkp.GaussianChannel(np.eye(2), [[0.06, 0.025], [0.025, 0.02]], [0.15, -0.2])
+    ideal = gkp.memory(code, noise, correction=TELEPORTATION, db=math.inf)
+    step = gkp.logical_channel(code, noise, db=math.inf)
+    np.testing.assert_allclose(ideal.channel(4).full(), (step**4).full(), atol=1e-7)
+    ideal, good = (
+        gkp.memory(code, gkp.Displacement(0.1j), correction=gkp.Teleportation(noise), db=db)
+        for db in (math.inf, 70)
+    )
+    np.testing.assert_allclose(ideal.channel(3).full(), good.channel(3).full(), atol=1e-5)
 
 
 def test_a_biased_code_keeps_the_digits_of_its_long_lifetime():
@@ -182,12 +198,13 @@ def test_small_big_small_against_mesolve(d, sigma):
 
 @QUIET
 def test_an_unreduced_basis_only_relabels_the_paulis():
-    def lifetimes(sigma):
+    def figures(sigma):
         code, device = gkp.Code(sigma, 3), gkp.SmallBigSmall()
         result = gkp.memory(code, gkp.Loss(0.03), correction=device, db=8, rtol=0.05)
-        return sorted(result.lifetimes.values())
+        # A stabilizer of the wrong sign holds a displaced code, which only the channel shows.
+        return [*sorted(result.lifetimes.values()), result.channel(10).full().trace().real]
 
-    assert lifetimes([[1, 3], [0, 1]]) == pytest.approx(lifetimes(np.eye(2)), rel=0.05)
+    assert figures([[1, 3], [0, 1]]) == pytest.approx(figures(np.eye(2)), rel=0.05)
 
 
 @pytest.mark.parametrize("correction", [TELEPORTATION, gkp.SmallBigSmall()])
