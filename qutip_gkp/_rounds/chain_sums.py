@@ -113,17 +113,17 @@ def table(lattice: Coordinates, arm: Arm, waves: Floats) -> Complexes:
 def trace_and_photons(lattice: Coordinates, arm: Arm) -> tuple[Complexes, Complexes]:
     """The row t = 0 of `table`, which gives tr B, and the same for tr[n̂ B].
 
-    n̂ = (x² − 1)/2, and the plane wave of ℓ_η moves the mean of the arm's ξ to ik.
+    n̂ = (x² − 1)/2, and the plane wave of ℓ_η moves the mean of the arm's ξ to ik. The term that
+    is odd in η is left out: the steady state is one half of the pair, whose ρ is even.
     """
     moved = lattice.basis @ (np.eye(2) + arm.drift) @ arm.root
     shift, noise = arm.shift @ lattice.basis.T, lattice.basis @ arm.noise @ lattice.basis.T
     square = np.einsum("n,nij,nik->jk", arm.weights, moved, moved)
-    cross = np.einsum("n,nij,ni->j", arm.weights, moved, shift)
     spread = square.trace() + arm.weights @ (noise.trace(0, 1, 2) + (shift * shift).sum(axis=1))
 
     eta = waves_of(peak_ellipse(lattice, arm), DEPTH + 4)
     k = 2 * math.pi * eta @ lattice.form.T @ arm.root
-    photons = (spread - (k @ square * k).sum(axis=1) + 2j * k @ cross - 1) / 2
+    photons = (spread - (k @ square * k).sum(axis=1) - 1) / 2
     label, phase = pauli_terms(lattice, eta)
     terms = np.exp(-(k * k).sum(axis=1) / 2) * phase.conj()
     sums = np.zeros((2, lattice.dims[0] ** 2), dtype=complex)
