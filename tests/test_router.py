@@ -87,3 +87,12 @@ def test_json_names_the_paulis_below_their_error():
     for label, value in figures["pauli_probabilities"].items():
         assert abs(value - truth[label]) < figures["absolute_error"] < 1e-9
     assert gkp.analyze(gkp.square(), db=5).to_dict()["unresolved_paulis"] == []
+
+
+def test_a_sampled_channel_says_when_it_lacks_coherent_errors():
+    keywords = {"db": 12, "method": "sampling", "rtol": 0.1, "seed": 0}
+    gate = gkp.Loss(0.02) @ gkp.hexagonal().clifford("H")
+    assert gkp.logical_channel(gkp.hexagonal(), gate, **keywords).iscptp
+    result = gkp.analyze(gkp.hexagonal(), gkp.Rotation(0.05), **keywords)
+    with pytest.warns(gkp.AccuracyWarning, match="Pauli twirl"):
+        assert result.channel.iscptp

@@ -12,6 +12,7 @@ import qutip
 from qutip_gkp import _limits
 from qutip_gkp._engines import lowdin, process
 from qutip_gkp._engines.process import Piece
+from qutip_gkp._errors import warn_accuracy
 from qutip_gkp._logs import log
 from qutip_gkp._paulis import class_labels, logical_dims
 from qutip_gkp._storage import Stored
@@ -41,6 +42,11 @@ def channel_of(
     pieces: Sequence[Piece], in_dims: tuple[int, ...], out_dims: tuple[int, ...]
 ) -> qutip.Qobj:
     _limits.DENSE_DIMENSION.check("code", max(math.prod(in_dims), math.prod(out_dims)))
+    if any(piece.twirled for piece in pieces):
+        warn_accuracy(
+            "sampling gives the Pauli twirl, but this noise turns or squeezes the codewords, so "
+            "the true channel has coherent errors too. Its Pauli probabilities are right"
+        )
     with np.errstate(under="ignore"):
         own = [_physical(piece) for piece in pieces]
         whole = process.side_by_side(pieces, own) if pieces else np.ones((1, 1, 1), dtype=complex)

@@ -32,6 +32,8 @@ class Piece(NamedTuple):
     method: str
     settled: bool = False
     """Whether the error is already known to be well within the tolerance."""
+    twirled: bool = False
+    """Whether coherent errors are missing from it, although its diagonal is right."""
 
     @property
     def dims(self) -> tuple[int, ...]:

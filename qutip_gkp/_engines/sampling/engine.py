@@ -12,6 +12,7 @@ from qutip_gkp._engines.sampling.displacements import Displacements
 from qutip_gkp._engines.sampling.weighted import HOPELESS, USUAL_SHOTS, WeightedRun
 from qutip_gkp._engines.sums.coordinates import coordinates_of
 from qutip_gkp._engines.sums.frame import frames_of
+from qutip_gkp._engines.sums.lattice_kernel import on_lattice
 from qutip_gkp._logs import log
 from qutip_gkp._maps.kernel import compose
 from qutip_gkp._maps.steps import Step
@@ -55,7 +56,13 @@ def sampled_piece(
     modes = dict(enumerate(code.dims)), dict(enumerate(decoder.dims))
     unitary = frame.unitary(range(len(code.dims)))
     errors = np.array([log_error])
-    return Piece(*modes, unitary, None, diagonal[None], logs[None], errors, "sampling")
+    # Loss and gain scale each mode. What else is left of T turns or squeezes it.
+    rest = frame.decoder.basis @ on_lattice(kernel, frame).drift[0] @ frame.decoder.inverse
+    scales = np.diag(np.tile(rest.diagonal()[: len(code.dims)], 2))
+    twirled = not ideal and bool(np.abs(rest - scales).max() > 1e-2 * np.abs(scales).max() + 1e-9)
+    return Piece(
+        *modes, unitary, None, diagonal[None], logs[None], errors, "sampling", twirled=twirled
+    )
 
 
 def _counted(counts: dict[tuple[int, ...], int], decoder: Code) -> tuple[Floats, float, float]:

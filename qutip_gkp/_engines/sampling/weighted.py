@@ -15,6 +15,7 @@ from qutip_gkp._engines.sampling.tilt import Tilt
 from qutip_gkp._geometry.cells.decoding import lattice_steps
 from qutip_gkp._logs import log
 from qutip_gkp._paulis import class_index
+from qutip_gkp._progress import progress
 from qutip_gkp._types import Floats, Ints
 
 USUAL_SHOTS = 100_000
@@ -78,7 +79,7 @@ class WeightedRun:
     def _nodes(self, proposal: Proposal) -> float:
         return shot_nodes(self._decoders, proposal.draw(_PILOT_SHOTS, np.random.default_rng(0))[0])
 
-    def _draw_until(self, shots: int) -> None:
+    def _draw_until(self, shots: int, share: float) -> None:
         """Light shots are mostly dropped, and otherwise made heavier, which saves decoding them."""
         light = self._proposal.log_scale - 2
         while (count := min(self._chunk, shots - self._tally.shots)) > 0:
@@ -87,6 +88,7 @@ class WeightedRun:
             classes = class_index(self._decode(points[kept]), self._decoder.dims)
             log_weights = np.maximum(log_weights[kept], light)
             self._tally.add(count, classes[classes > 0], log_weights[classes > 0])
+            progress(share * self._tally.shots / shots)
 
     def _left_out(self, rtol: float) -> LeftOut:
         """With the pairs counted as error, and not added, where their sum cannot be trusted."""
@@ -126,7 +128,7 @@ class WeightedRun:
         if not shots and rtol < HOPELESS:
             most = min(most, USUAL_SHOTS)
         tally = self._tally
-        self._draw_until(shots or min(most, _FIRST_SHOTS))
+        self._draw_until(shots or min(most, _FIRST_SHOTS), 0.9 if shots else 0.1)
         left = LeftOut(np.zeros(1), *[-math.inf] * 3) if ideal else self._left_out(rtol)
         while True:
             log_rate = tally.rate()[0]
@@ -139,7 +141,9 @@ class WeightedRun:
             log_error, growth = self._error(left, rtol * shrink)
             if growth <= 1 or tally.shots >= most:
                 break
-            self._draw_until(min(most, int(tally.shots * min(1.1 * growth, 8))))
+            self._draw_until(
+                min(most, int(tally.shots * min(1.1 * growth, 8))), min(8 / growth, 0.9)
+            )
         logs -= max(corrected, 0)
         logs[0] = log(-np.expm1([min(corrected, 0)]))[0]
         dims = self._decoder.dims
