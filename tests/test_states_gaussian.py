@@ -213,7 +213,10 @@ def decoded(f):
             lambda: gkp.decode(SQUARE, gkp.GaussianState([[0, 0], [90j, 0]], VACUUM, [1, 1])),
             "state",
         ),
-        (lambda: gkp.decode(SQUARE, gkp.GaussianState([0, 0], np.diag([1e-20, 1e20]))), "limit"),
+        (
+            lambda: gkp.decode(SQUARE, gkp.GaussianState([0, 0], np.diag([1e-20, 1e20]))),
+            "expected at most",
+        ),
         (lambda: gkp.wavefunction(SQUARE, gkp.GaussianState([0, 0], np.eye(2)), [0, 0]), "pure"),
         (lambda: gkp.wavefunction(SQUARE, qutip.thermal_dm(9, 1), [0, 0]), "pure"),
         (lambda: gkp.wavefunction(SQUARE, KET, [[0, 0, 0]]), "k must have shape"),

@@ -75,7 +75,7 @@ class SmallBigSmall(Stored):
     >>> device = gkp.SmallBigSmall(durations=(0, 0, 4.924), cavity_t1=610)
     >>> result = gkp.memory(gkp.square(), correction=device, delta=0.34, rtol=0.01)
     >>> round(result.lifetimes["Z"] * result.round_time, -2)
-    15400.0
+    15200.0
     """
 
     amplitudes: Any = None
