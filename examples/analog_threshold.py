@@ -1,4 +1,9 @@
-"""The threshold of a surface code on GKP qubits under loss, with and without analog weights."""
+"""
+Analog decoding of a surface code
+=================================
+
+The threshold of a surface code on GKP qubits under loss, with and without analog weights.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,10 +25,11 @@ for (decoder, (losses, shots)), style in zip(RUNS.items(), ("s--", "o-"), strict
         options = {"db": DB, "analog": decoder == "analog", "shots": shots, "seed": 1}
         runs = [gkp.logical_errors(memory, gkp.square(), gkp.Loss(x), **options) for x in losses]
         rates = np.array([stats.errors / stats.shots for stats in runs])
-        print(f"  d = {distance}", *(f"{rate:.1e}" for rate in rates))
+        print(f"  distance {distance}", *(f"{rate:.1e}" for rate in rates))
         errors = np.sqrt(rates * (1 - rates) / shots)
-        ax.errorbar(losses, rates, errors, fmt=style, c=colour, label=f"{decoder}, d = {distance}")
-ax.set(xlabel="loss γ in each step", ylabel="logical errors in d rounds", yscale="log")
+        label = f"{decoder}, distance {distance}"
+        ax.errorbar(losses, rates, errors, fmt=style, c=colour, label=label)
+ax.set(xlabel="loss γ in each step", ylabel="logical error rate of the memory", yscale="log")
 ax.set_title(f"Surface code on square GKP qubits at {DB} dB")
 ax.grid(alpha=0.3)
 ax.legend()

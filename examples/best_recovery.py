@@ -1,4 +1,9 @@
-"""How much a better decoder would buy: ideal correction, Petz and optimal recovery under loss."""
+"""
+The best possible recovery
+==========================
+
+How much a better decoder would buy: ideal correction, Petz and optimal recovery under loss.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,9 @@
-"""The stabilizers of a cluster state of five GKP modes in a row, under loss."""
+"""
+A cluster state under loss
+==========================
+
+The stabilizers of a cluster state of five GKP modes in a row, under loss.
+"""
 
 import itertools
 import math

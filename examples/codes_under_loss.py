@@ -1,4 +1,9 @@
-"""Square, hexagonal, tesseract and D4 qubits under 1 % loss, up to 1,600 photons a mode."""
+"""
+Four codes under loss
+=====================
+
+Square, hexagonal, tesseract and D4 qubits under 1 % loss, up to 1,600 photons a mode.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

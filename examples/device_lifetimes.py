@@ -1,6 +1,10 @@
-"""A cavity under small-big-small: its lifetimes, its best envelope and its error budget.
+"""
+Lifetimes of a device
+=====================
 
-Times are in µs. The coherence times are those of `docs/memory.md`.
+A cavity under small-big-small: its lifetimes, its best envelope and its error budget.
+
+Times are in µs. The coherence times are those of the manual's page on memories.
 """
 
 import dataclasses

@@ -1,4 +1,9 @@
-"""A memory with no ancilla: jump operators that take each error space back to the code."""
+"""
+Engineered dissipation
+======================
+
+A memory with no ancilla: jump operators that take each error space back to the code.
+"""
 
 import math
 

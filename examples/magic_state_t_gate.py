@@ -1,4 +1,9 @@
-"""A T gate from a magic state, branch by branch: each outcome is fixed with select=."""
+"""
+A T gate by teleportation
+=========================
+
+A T gate from a magic state, branch by branch: each outcome is fixed with ``select=``.
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""A logical phase gate whose squeezer is done by measurement, against the quality of its ancilla.
+"""
+A measurement-based phase gate
+==============================
+
+A logical phase gate whose squeezer is done by measurement, against the quality of its ancilla.
 
 The shear Pgate(1) is a squeezer between two rotations. Here the squeezer is a beam splitter with a
 squeezed ancilla, a homodyne measurement and a displacement by the outcome.

@@ -1,6 +1,10 @@
-"""⟨X⟩ and ⟨Z⟩ of a decaying GKP qubit, followed through mesolve and computed by the series.
+"""
+Logical operators in mesolve
+============================
 
-`logical_operator` turns a logical Pauli into a Fock operator, so it works as an entry of e_ops.
+⟨X⟩ and ⟨Z⟩ of a decaying GKP qubit, followed through mesolve and computed by the series.
+
+``logical_operator`` turns a logical Pauli into a Fock operator, so it works in ``e_ops``.
 """
 
 import matplotlib.pyplot as plt

@@ -1,4 +1,9 @@
-"""The five numerical figures of Shaw, Doherty and Grimsmo, written as PNG files."""
+"""
+The paper's figures
+===================
+
+The five numerical figures of Shaw, Doherty and Grimsmo, written as PNG files.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

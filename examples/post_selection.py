@@ -1,4 +1,9 @@
-"""What post-selection buys: reject the syndromes near the edge of the cell."""
+"""
+Post-selection
+==============
+
+What post-selection buys: reject the syndromes near the edge of the cell.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,9 @@
-"""Steane against Knill correction over ε, with lossy detectors, at unit gain and at the best."""
+"""
+Steane against Knill
+====================
+
+Steane against Knill correction over ε, with lossy detectors, at unit gain and at the best.
+"""
 
 import math
 

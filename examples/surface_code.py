@@ -1,9 +1,14 @@
-"""From loss and dB to the logical error rate of a surface code on GKP qubits.
+"""
+A surface code in Stim
+======================
+
+From loss and dB to the logical error rate of a surface code on GKP qubits.
 
 Every layer of Stim's memory circuit is one step: each qubit loses photons, whether it takes part
 in a gate or not, and is corrected ideally. The syndromes of the GKP layer are not passed on.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pymatching
 import qutip
@@ -55,9 +60,18 @@ def failures(circuit):
     return int(np.any(predictions != flips, axis=1).sum())
 
 
-print(f"loss {GAMMA} per step; logical error rate of d rounds, from {SHOTS} shots")
-print("  dB  CNOT infidelity      d = 3      d = 5")
+print(f"loss {GAMMA} per step; logical error rate of the memory, from {SHOTS} shots")
+print("  dB  CNOT infidelity distance 3 distance 5")
+table = {}
 for db in (8, 9, 10):
     errors = gkp_errors(db)
     rates = [failures(noisy_memory(distance, errors)) / SHOTS for distance in (3, 5)]
     print(f"{db:4}  {errors['CX'].infidelity:15.2e}  {rates[0]:9.1e}  {rates[1]:9.1e}")
+    table[db] = rates
+
+figure, ax = plt.subplots(layout="constrained")
+ax.semilogy(list(table), list(table.values()), "o-", label=["distance 3", "distance 5"])
+ax.set(xlabel="envelope (dB)", ylabel="logical error rate of the memory", xticks=list(table))
+ax.set_title(f"Surface code on square GKP qubits, {GAMMA:.0%} loss a step")
+ax.legend()
+figure.savefig("surface_code.png", dpi=130)

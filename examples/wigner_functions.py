@@ -1,4 +1,9 @@
-"""A hexagonal codeword's Wigner function, the same after loss, and what homodyne detection sees."""
+"""
+Wigner functions
+================
+
+A hexagonal codeword's Wigner function, the same after loss, and what homodyne detection sees.
+"""
 
 import math
 

@@ -8,9 +8,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-import make_api
 import matplotlib.pyplot as plt
 import pytest
+
+import qutip_gkp
+import sf_bridge
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -69,5 +71,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [x.lower().replace(" ", "-") for x in headings], anchor
 
 
-def test_the_api_page_is_current():
-    assert make_api.PAGE.read_text("utf-8") == make_api.page(), "run python docs/make_api.py"
+def test_the_reference_lists_every_public_name_once():
+    _, *parts = (ROOT / "docs" / "reference.rst").read_text("utf-8").split(".. currentmodule:: ")
+    listed = {x.split()[0]: sorted(re.findall(r"^   (\w+)$", x, re.MULTILINE)) for x in parts}
+    assert listed == {x.__name__: sorted(x.__all__) for x in (qutip_gkp, sf_bridge)}

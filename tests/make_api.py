@@ -1,19 +1,10 @@
-"""Rewrite api.md from the signatures and docstrings. Run as ``python docs/make_api.py``."""
+"""The public names and signatures, as tests/data/public_api.txt pins them."""
 
 import functools
 import inspect
-import re
-from pathlib import Path
 
 import qutip_gkp
 import sf_bridge
-
-PAGE = Path(__file__).with_name("api.md")
-HEADER = """# API
-
-Every public name, from its docstring. `help()` shows each with an example that runs.
-All oscillator maps share the members listed under `Loss`.
-"""
 
 
 def signature(value):
@@ -57,30 +48,3 @@ def entries():
             yield path, "" if value in results else signature(value), inspect.getdoc(value)
             for member, *rest in members(value) if inspect.isclass(value) else ():
                 yield f"{path}.{member}", *rest
-
-
-def markdown(docstring):
-    text = docstring.split("\nExamples\n--------\n")[0].replace("``", "`")
-    summary, *sections = re.split(r"\n(\w[\w ]*)\n-{3,}\n", text)
-    parts = [summary.strip()]
-    for title, body in zip(sections[::2], sections[1::2], strict=True):
-        rows = re.findall(r"^(\S.*)\n?((?:    .*\n?)*)", body, re.MULTILINE)
-        items = (f"- `{head}`{': ' * bool(rest)}{' '.join(rest.split())}" for head, rest in rows)
-        parts.append(f"{title}:\n\n" + "\n".join(items))
-    return "\n\n".join(parts)
-
-
-def page():
-    shared = {name: doc for name, _, doc in members(qutip_gkp.Loss)}
-    parts = [HEADER]
-    for path, call, docstring in entries():
-        _, name, *member = path.split(".")
-        if docstring and not (member and name != "Loss" and shared.get(member[0]) == docstring):
-            title = path.removeprefix("qutip_gkp.")
-            code = f"`{title}{call}`\n\n" if call else ""
-            parts.append(f"{'###' if member else '##'} {title}\n\n{code}{markdown(docstring)}\n")
-    return "\n".join(parts)
-
-
-if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")

@@ -1,0 +1,66 @@
+"""Pages and docstrings are written to be read as plain text. This fits them for the site."""
+
+import re
+from pathlib import Path
+
+from docutils import nodes
+
+# Users get these from functions and never construct them.
+RESULTS = {"AccuracyWarning", "Analysis", "FockComparison", "Memory", "Sweep"}
+
+# The scripts of tr_S, Σ_{j+n} and 10^(−x). The base is one symbol, which leaves out snake_case.
+SCRIPT = re.compile(
+    r"(?:(?<=\btr)|(?<![A-Za-z_]{2})(?<=\S))_(?:\{([^{}]+)\}|([^\W_]+))"
+    r"|\^(?:\(([^()]+)\)|(\w+))"
+)
+VERBATIM = (nodes.literal, nodes.FixedTextElement, nodes.math, nodes.raw, nodes.strong)
+
+
+def link_within_the_site(app, docname, source):
+    """The README opens the site, and a link to an example leads to its page in the gallery."""
+    if docname == "index":
+        readme = (Path(app.srcdir).parent / "README.md").read_text("utf-8")
+        readme = readme.replace("](docs/", "](").replace("](examples)", "](gallery/index.rst)")
+        source[0] = readme.replace("](CITATION", "](../CITATION") + "\n" + source[0]
+    source[0] = re.sub(r"\]\((?:\.\./)?examples/(\w+)\.py\)", r"](gallery/\1.rst)", source[0])
+
+
+def escape_formulas(app, what, name, obj, options, lines):
+    """Keep reStructuredText from reading the bars of kets and the stars of conjugates as markup."""
+    for number, line in enumerate(lines):
+        if line.lstrip().startswith(">>>"):
+            break
+        lines[number] = re.sub(r"(`+[^`]*`+)|\||(?<=\S)\*", lambda x: x[1] or "\\" + x[0], line)
+
+
+def hide_private_constructors(app, what, name, obj, options, signature, returns):
+    return ("", None) if name.rpartition(".")[2] in RESULTS else None
+
+
+def set_scripts(app, doctree):
+    for text in list(doctree.findall(nodes.Text)):
+        if not SCRIPT.search(text.astext()) or is_verbatim(text):
+            continue
+        first, *rest = SCRIPT.split(text.astext())
+        parts = [nodes.Text(first)]
+        for at in range(0, len(rest), 5):
+            braced, lower, bracketed, upper, after = rest[at : at + 5]
+            kind = nodes.subscript if braced or lower else nodes.superscript
+            parts += [kind(text=braced or lower or bracketed or upper), nodes.Text(after)]
+        text.parent.replace(text, parts)
+
+
+def is_verbatim(node):
+    if node is None:
+        return False
+    is_signature = getattr(node, "tagname", "") == "desc_signature"
+    return is_signature or isinstance(node, VERBATIM) or is_verbatim(node.parent)
+
+
+def setup(app):
+    app.connect("source-read", link_within_the_site)
+    # Before napoleon, which adds markup of its own.
+    app.connect("autodoc-process-docstring", escape_formulas, priority=100)
+    app.connect("autodoc-process-signature", hide_private_constructors)
+    app.connect("doctree-read", set_scripts, priority=900)
+    return {"parallel_read_safe": True}
