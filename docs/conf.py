@@ -24,8 +24,8 @@ extensions = [
 ]
 exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
-# Primes, dashes and flags such as --db stay as they are typed.
-smartquotes = False
+# Dashes only: quoted values such as "petz" stay as they are typed.
+smartquotes_action = "D"
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

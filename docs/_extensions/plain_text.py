@@ -6,7 +6,7 @@ from pathlib import Path
 from docutils import nodes
 
 # Users get these from functions and never construct them.
-RESULTS = {"AccuracyWarning", "Analysis", "FockComparison", "Memory", "Sweep"}
+RESULTS = {"Analysis", "FockComparison", "Memory", "Sweep"}
 
 # The scripts of tr_S, Σ_{j+n} and 10^(−x). The base is one symbol, which leaves out snake_case.
 SCRIPT = re.compile(

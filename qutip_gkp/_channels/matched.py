@@ -40,9 +40,9 @@ def matched_cell(
     """The Voronoi cell in the metric of the noise, centred on the noise's mean.
 
     After the nearest Clifford gate, envelope and noise displace a codeword by a Gaussian vector
-    of mean m and covariance V. The cell, in W's units, holds the k for which
-    (k − m − ℓ)ᵀ V⁻¹ (k − m − ℓ) is least at the dual lattice vector ℓ = 0. Where V is singular,
-    a trace of envelope completes it. Paulis count as Clifford gates, so m lies in the usual
+    of mean x and covariance V. The cell, in W's units, holds the k for which
+    (k − x − ℓ)ᵀ V⁻¹ (k − x − ℓ) is least at the dual lattice vector ℓ = 0. Where V is singular,
+    a trace of envelope completes it. Paulis count as Clifford gates, so x lies in the usual
     Voronoi cell.
 
     Parameters
