@@ -10,10 +10,12 @@ RESULTS = {"Analysis", "FockComparison", "Memory", "Sweep"}
 
 # The scripts of tr_S, Σ_{j+n} and 10^(−x). The base is one symbol, which leaves out snake_case.
 SCRIPT = re.compile(
-    r"(?:(?<=\btr)|(?<![A-Za-z_]{2})(?<=\S))_(?:\{([^{}]+)\}|([^\W_]+))"
+    r"(?:(?<=\btr)|(?<![A-Za-z0-9_]{2})(?<=\S))_(?:\{([^{}]+)\}|([^\W_]+))"
     r"|\^(?:\(([^()]+)\)|(\w+))"
 )
-VERBATIM = (nodes.literal, nodes.FixedTextElement, nodes.math, nodes.raw, nodes.strong)
+# Parameters' names are strong.
+VERBATIM = {"desc_signature", "doctest_block", "literal", "literal_block", "raw", "strong"}
+VERBATIM |= {"comment", "literal_strong", "math", "math_block"}
 
 
 def link_within_the_site(app, docname, source):
@@ -51,10 +53,7 @@ def set_scripts(app, doctree):
 
 
 def is_verbatim(node):
-    if node is None:
-        return False
-    is_signature = getattr(node, "tagname", "") == "desc_signature"
-    return is_signature or isinstance(node, VERBATIM) or is_verbatim(node.parent)
+    return node is not None and (node.tagname in VERBATIM or is_verbatim(node.parent))
 
 
 def setup(app):

@@ -54,7 +54,7 @@ def logical_channel(
 ) -> qutip.Qobj:
     """The channel that oscillator noise causes on the logical qudits of a GKP code.
 
-    Λ(ρ) = tr_S 𝒩(V ρ V†), where V encodes into the orthonormalised codewords exp(−Δ²n̂)|μ̄⟩ and
+    Λ(ρ) = tr_S 𝒩(ℰ(ρ)), where ℰ encodes into the orthonormalised codewords exp(−Δ²n̂)|μ̄⟩ and
     the partial trace tr_S is a round of ideal error correction over the decoder's cell.
 
     Parameters

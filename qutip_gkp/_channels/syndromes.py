@@ -124,7 +124,7 @@ def conditional_channel(
     delta: ArrayLike | None = None,
     decoder: arguments.DecoderLike = None,
 ) -> qutip.Qobj | list[qutip.Qobj]:
-    """The completely positive map for the syndrome ``k``: Λₖ(ρ) = ⟨k| 𝒩(V ρ V†) |k⟩.
+    """The completely positive map for the syndrome ``k``: Λₖ(ρ) = ⟨k| 𝒩(ℰ(ρ)) |k⟩.
 
     It is a density in k. Its trace on a state is the probability density of that syndrome, and
     its integral over the decoder's cell is `logical_channel`.

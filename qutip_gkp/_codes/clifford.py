@@ -17,7 +17,7 @@ from qutip_gkp._maps.gaussian import GaussianChannel, GaussianUnitary
 from qutip_gkp._types import Array, Floats, Ints
 
 PAULIS = {"X": (1, 0), "Y": (1, 1), "Z": (0, 1)}
-# N, with A P(s) A† = P(N s) for s = (a₁…aₖ, b₁…bₖ).
+# M, with A P(s) A† = P(M s) for s = (a₁…aₖ, b₁…bₖ).
 GATES = {
     "H": np.array([[0, -1], [1, 0]]),
     "S": np.array([[1, 0], [1, 1]]),
@@ -71,7 +71,7 @@ def restoring_steps(action: Array, dims: tuple[int, ...]) -> Floats:
 
 
 def _conjugated(sigma: Floats, action: Floats) -> Floats:
-    """Σ N Σ⁻¹, exact on the modes that N leaves alone."""
+    """Σ M Σ⁻¹, exact on the modes that M leaves alone."""
     identity, inverse = np.eye(len(sigma)), symplectic_inverse(sigma)
     matrix = identity + sigma @ (action - identity) @ inverse
     # Whole entries are kept whole, as the engines find blocks by their zeros.

@@ -220,16 +220,16 @@ class Code(Immutable):
         return self._resized(mode, d, Cell._of(factors))
 
     def clifford(self, gate: str | ArrayLike, *qubits: int) -> GaussianUnitary | GaussianChannel:
-        """The Gaussian unitary Σ N Σ⁻¹ of the logical Clifford gate with P(s) ↦ P(N s).
+        """The Gaussian unitary Σ M Σ⁻¹ of the logical Clifford gate with P(s) ↦ P(M s).
 
         A gate that displaces comes as a noiseless `GaussianChannel`. The Paulis do, and so does
-        any N that would flip the sign of a stabilizer.
+        any M that would flip the sign of a stabilizer.
 
         Parameters
         ----------
         gate : str or array_like
             "X", "Y", "Z", "H", "S", "CZ", "CNOT" (control first) or "SWAP", or an integral
-            symplectic N on ``qubits``, on all logical qubits or on all modes.
+            symplectic M on ``qubits``, on all logical qubits or on all modes.
         *qubits : int
             Indices that skip qunaught modes. They may be left out if the gate takes every qubit.
 

@@ -51,7 +51,7 @@ def hexagonal(d: int = 2) -> Code:
 
 
 def rectangular(alpha: float, d: int = 2) -> Code:
-    """The rectangular code Σ = diag(α, 1/α): α > 1 protects q better than p.
+    """The rectangular code Σ = diag(alpha, 1/alpha); alpha > 1 protects q better than p.
 
     Examples
     --------
@@ -64,7 +64,7 @@ def rectangular(alpha: float, d: int = 2) -> Code:
 def repetition(n: int, alpha: float | None = None, *, cell: str = "voronoi") -> Code:
     """One qubit in ``n`` rectangular modes, with the stabilizers Z̄₁Z̄ⱼ.
 
-    X̄ = X̄₁…X̄ₙ has length α√(n/2) and Z̄ = Z̄₁ has length 1/(α√2), in W's units.
+    X̄ = X̄₁…X̄ₙ has length alpha √(n/2) and Z̄ = Z̄₁ has length 1/(alpha √2), in W's units.
 
     Parameters
     ----------

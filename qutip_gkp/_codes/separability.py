@@ -28,7 +28,7 @@ def is_product(dual_basis: Floats, dims: tuple[int, ...], cell: Cell, gate: obje
     if not hasattr(type(gate), "_placements"):
         raise TypeError(
             "gate must be a name or a Gaussian unitary map; for a matrix say which is meant, "
-            f"GaussianUnitary(S) or code.clifford(N); got {_checks.shown(gate)}"
+            f"GaussianUnitary(S) or code.clifford(M); got {_checks.shown(gate)}"
         )
     matrix, shift = affine_map("gate", gate, len(dims))
     moduli = np.array(dims + dims)

@@ -36,7 +36,7 @@ def parsed(stabilizers: object) -> tuple[list[str], Ints]:
 
 
 def encoder(strings: list[str], rows: Ints) -> tuple[Ints, list[int]]:
-    """N and the ancillas, such that P(N s) for s = Z on each ancilla generate the stabilizers.
+    """M and the ancillas, such that P(M s) for s = Z on each ancilla generate the stabilizers.
 
     Each stabilizer in turn is brought to Z on one more qubit. Working over the integers rather
     than modulo 2 keeps the signs, since P(s) = exp(iπ a·b/2) XᵃZᵇ depends on s modulo 4.

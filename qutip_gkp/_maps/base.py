@@ -67,12 +67,12 @@ class OscillatorMap(Stored):
 
     @property
     def T(self) -> Floats:
-        """The matrix of a Gaussian map: mean ↦ T mean + d, in the order (q₁…qₙ, p₁…pₙ)."""
+        """The matrix of a Gaussian map, mean ↦ T mean + d, in the order (q₁…qₙ, p₁…pₙ)."""
         return _read_only(self._channel("T").matrix)
 
     @property
     def N(self) -> Floats:
-        """The noise of a Gaussian map: V ↦ T V Tᵀ + N, where the vacuum has V = I/2."""
+        """The noise of a Gaussian map, in V ↦ T V Tᵀ + N, where the vacuum has V = I/2."""
         return _read_only(self._channel("N").noise)
 
     @property

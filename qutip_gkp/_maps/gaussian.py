@@ -39,9 +39,9 @@ def _isotropic(drift: float, noise: float) -> GaussianStep:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Loss(GaussianMap):
-    """Loss of a fraction γ of the photons, into a bath of ``nbar`` photons.
+    """Loss of a fraction γ of the photons, into a bath of n_th = ``nbar`` photons.
 
-    T = √(1 − γ) and N = γ (n̄ + ½). Under ρ̇ = κ𝒟[a]ρ for a time t, γ = 1 − exp(−κt).
+    T = √(1 − γ) and N = γ (n_th + ½). Under ρ̇ = κ𝒟[a]ρ for a time t, γ = 1 − exp(−κt).
 
     Like every map, it can be called on a Fock ``Qobj`` or a `GaussianState`: ``Loss(0.1)(state)``.
 

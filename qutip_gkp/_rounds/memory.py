@@ -39,7 +39,7 @@ def memory(
 ) -> Memory:
     """Encode one mode, then run round after round of ``noise`` and ``correction``.
 
-    After n rounds the channel is Λₙ(ρ) = tr_S (𝒞 ∘ 𝒩)ⁿ(V ρ V†), read out with every Pauli or
+    After n rounds the channel is Λₙ(ρ) = tr_S (𝒞 ∘ 𝒩)ⁿ(ℰ(ρ)), read out with every Pauli or
     displacement that the correction knows of undone.
 
     Parameters

@@ -73,7 +73,7 @@ class Memory(Stored):
 
     @property
     def lifetimes(self) -> dict[str, float]:
-        """−1/ln|λ| in rounds, for the slow mode of one round that decodes most to each Pauli."""
+        """−1/ln|λ| in rounds, for the eigenvector of one round that decodes most to each Pauli."""
         rates = zip(class_labels(self._dims)[1:], (-self._logs[1:].real).tolist(), strict=True)
         return {label: 1 / rate if rate > 1e-308 else math.inf for label, rate in sorted(rates)}
 
@@ -92,7 +92,7 @@ class Memory(Stored):
 
     @property
     def error_rate(self) -> float:
-        """The average infidelity that a round adds in the long run: Σ_P Re(1 − λ_P)/(d² + d)."""
+        """The average infidelity that a round adds in the long run, Σ_P Re(1 − λ_P)/(d² + d)."""
         return error_rate_of(self._logs)
 
     def channel(self, rounds: int) -> qutip.Qobj:

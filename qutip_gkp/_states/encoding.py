@@ -49,7 +49,7 @@ def encode(
     cutoff : int, or one for each mode, optional
         The number of Fock levels. By default it cuts an amplitude of 1e-10, near 23/Δ².
     orthonormal : bool
-        If true, the result is Vψ or VρV†, where the columns of V are the codewords exp(−Δ²n̂)|μ̄⟩,
+        If true, the result is ℰ(ψ), in which each basis state becomes its codeword exp(−Δ²n̂)|μ̄⟩,
         normalised one by one and Löwdin-orthogonalised, as in `logical_channel`. If false, it is
         exp(−Δ²n̂)|ψ̄⟩, normalised after superposing, as in Strawberry Fields.
     basis : {"fock", "gaussian"}

@@ -14,7 +14,7 @@ from qutip_gkp._types import Array, Complexes, Floats, Ints
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class GaussianState(Stored):
-    """The state with Wigner function Σ_j w_j G(ξ; mean_j, cov_j) / Σ_j w_j.
+    """The state with Wigner function Σⱼ wⱼ G(ξ; meanⱼ, covⱼ) / Σⱼ wⱼ.
 
     G is the normal density, in quadrature units with ħ = 1 and the order (q₁…qₙ, p₁…pₙ). The
     vacuum has covariance I/2, and a coherent state α has mean √2 (Re α, Im α).

@@ -31,8 +31,10 @@ class Sweep(Stored):
 
     Attributes
     ----------
-    log10_infidelity, relative_error : ndarray
+    log10_infidelity : ndarray
         As in `Analysis`, with one axis for each of `axes`; NaN where a point failed.
+    relative_error : ndarray
+        Likewise.
     failures : tuple of (dict, str)
         The parameters of each point that failed, and why.
 

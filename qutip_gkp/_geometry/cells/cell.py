@@ -65,7 +65,7 @@ class Cell(Immutable):
 
     Parameters
     ----------
-    vertices : array_like, shape (V, 2n)
+    vertices : array_like, shape (points, 2n)
         The vertices of a convex polytope in any order or, for one mode, those of a simple
         polygon in boundary order. The cell need not be centred.
 
@@ -149,7 +149,7 @@ class Cell(Immutable):
 
     @cached_property
     def vertices(self) -> Floats:
-        """The vertices, shape (V, 2n).
+        """The vertices, shape (points, 2n).
 
         For one mode they run counter-clockwise along the boundary. For a union in more modes
         they are those of its convex pieces.
