@@ -1,4 +1,9 @@
-"""Qubits in one, two and five modes, under loss and dephasing together."""
+"""
+Codes in many modes
+===================
+
+Qubits in one, two and five modes, under loss and dephasing together.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
