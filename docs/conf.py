@@ -34,6 +34,8 @@ default_role = "py:obj"
 add_module_names = False
 # The annotations name private aliases; the docstrings say what each argument may be.
 autodoc_typehints = "none"
+# Apart from memory and sweep, also where file names ignore case.
+autosummary_filename_map = {f"qutip_gkp.{x}": f"qutip_gkp.{x}-class" for x in ("Memory", "Sweep")}
 napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_param = False

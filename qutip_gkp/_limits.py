@@ -38,7 +38,7 @@ _SMALLER_SUM = "Try fewer coupled modes, fewer terms or less squeezing"
 CODE_MODES = Limit(256, "modes in a code", "Treat independent blocks as separate codes")
 QUDIT = Limit(10**9, "logical levels in one mode")
 SIGMA_ENTRY = Limit(10**9, "in any entry of Σ")
-ASPECT = Limit(10**6, "for α and 1/α of a named code")
+ASPECT = Limit(10**6, "for alpha and 1/alpha of a named code")
 ENCODER_ENTRY = Limit(
     10**5,
     "in any entry of an encoding matrix, for double precision to carry it",

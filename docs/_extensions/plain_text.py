@@ -18,12 +18,15 @@ VERBATIM = {"desc_signature", "doctest_block", "literal", "literal_block", "raw"
 VERBATIM |= {"comment", "literal_strong", "math", "math_block"}
 
 
-def link_within_the_site(app, docname, source):
+def adapt_page(app, docname, source):
     """The README opens the site, and a link to an example leads to its page in the gallery."""
     if docname == "index":
         readme = (Path(app.srcdir).parent / "README.md").read_text("utf-8")
         readme = readme.replace("](docs/", "](").replace("](examples)", "](gallery/index.rst)")
         source[0] = readme.replace("](CITATION", "](../CITATION") + "\n" + source[0]
+    if docname == "limits":
+        # Its rows are error messages, whose flags would turn into dashes.
+        source[0] = re.sub(r"--\w+", r"`\g<0>`", source[0])
     source[0] = re.sub(r"\]\((?:\.\./)?examples/(\w+)\.py\)", r"](gallery/\1.rst)", source[0])
 
 
@@ -57,7 +60,7 @@ def is_verbatim(node):
 
 
 def setup(app):
-    app.connect("source-read", link_within_the_site)
+    app.connect("source-read", adapt_page)
     # Before napoleon, which adds markup of its own.
     app.connect("autodoc-process-docstring", escape_formulas, priority=100)
     app.connect("autodoc-process-signature", hide_private_constructors)
