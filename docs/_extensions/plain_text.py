@@ -21,7 +21,9 @@ VERBATIM |= {"comment", "literal_strong", "math", "math_block"}
 def adapt_page(app, docname, source):
     """The README opens the site, and a link to an example leads to its page in the gallery."""
     if docname == "index":
-        readme = (Path(app.srcdir).parent / "README.md").read_text("utf-8")
+        path = Path(app.srcdir).parent / "README.md"
+        app.env.note_dependency(path)
+        readme = path.read_text("utf-8")
         readme = readme.replace("](docs/", "](").replace("](examples)", "](gallery/index.rst)")
         source[0] = readme.replace("](CITATION", "](../CITATION") + "\n" + source[0]
     if docname == "limits":
