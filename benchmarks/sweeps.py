@@ -39,9 +39,9 @@ def main():
         "ten times the points: MB", peak_megabytes(lambda: loss(gkp.square(), 1000)), at_most=500
     )
 
-    alone = seconds(lambda: dephasing(200))
+    alone = seconds(lambda: dephasing(1000))
     with ProcessPoolExecutor(2) as pool:
-        shared = seconds(lambda: dephasing(200, pool))
+        shared = seconds(lambda: dephasing(1000, pool))
     report("two workers: speed-up", alone / shared, at_least=1.6, note=f"{alone:.1f} s alone")
 
 
