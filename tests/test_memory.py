@@ -344,6 +344,13 @@ def test_the_gain_keeps_its_digits_under_faint_noise(noise, bare):
     assert result.gain * result.error_rate == pytest.approx(bare, rel=1e-9, abs=0)
 
 
+def test_a_given_cutoff_is_checked_against_a_smaller_one():
+    """Some of this state has leaked to the edge, which does not move its lifetimes."""
+    keywords = {"correction": gkp.SmallBigSmall(), "db": 7, "rtol": 1e-3}
+    large, usual = (gkp.memory(SQUARE, gkp.Loss(0.02), cutoff=x, **keywords) for x in (110, None))
+    assert large.lifetimes == pytest.approx(usual.lifetimes, rel=1e-3)
+
+
 def test_the_command_and_the_picture(tmp_path, capsys):
     flags = ["memory", "--db", "10", "--loss", "0.05", "--outcome-gain", "1.03", "--json", "--plot"]
     assert main([*flags, str(tmp_path / "decay.png")]) == 0

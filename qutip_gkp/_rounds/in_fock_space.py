@@ -11,7 +11,7 @@ from qutip_gkp import _limits
 from qutip_gkp._engines.fock.program import compiled
 from qutip_gkp._maps.base import OscillatorMap
 from qutip_gkp._rounds import krylov
-from qutip_gkp._rounds.arguments import Experiment
+from qutip_gkp._rounds.arguments import Experiment, has_kernel
 from qutip_gkp._rounds.corrections import SmallBigSmall
 from qutip_gkp._rounds.dynamics import Solution
 from qutip_gkp._rounds.fock_noise import FockNoise
@@ -43,14 +43,20 @@ def solved(experiment: Experiment, correction: Any) -> Solution:
     if isinstance(correction, OscillatorMap):
         maps = correction @ maps
     (fixed,) = compiled(maps, np.ones(1), experiment.cutoff).cutoffs[:1]
-    if fixed is None and not isinstance(correction, OscillatorMap | SmallBigSmall):
+    is_function = not isinstance(correction, OscillatorMap | SmallBigSmall)
+    if fixed is None and is_function:
         raise ValueError("cutoff must be given when correction is a function; got None")
     size, goal, leaks = fixed or _first_cutoff(experiment), None, 0
     smaller: _Run | None = None
+    # A cutoff that was given cannot grow, but a smaller one can be compared with it.
+    can_shrink = fixed and not is_function and has_kernel([maps]) and size >= 40
     while True:
         run = _run(experiment, correction, size, goal)
         solution, splitting = run.solution, run.splitting
         edge = solution.in_logs(run.edge)
+        is_doubtful = np.any(edge[1:] > -experiment.rtol * solution.logs[1:].real / 2)
+        if smaller is None and can_shrink and is_doubtful:
+            smaller = _run(experiment, correction, size * 10 // 13, goal)
         if smaller is not None:
             # What leaks outwards reaches every cutoff, and only a comparison shows its cost.
             leaks += run.edge > smaller.edge / 4
