@@ -102,7 +102,7 @@ class _Gate:
     def __init__(
         self, device: SmallBigSmall, size: int, beta: float, duration: float, pieces: int
     ) -> None:
-        inner = Legendre.basis(pieces).deriv().roots()
+        inner = Legendre.basis(pieces).deriv().roots().real
         nodes = np.concatenate([[-1], inner, [1]])
         weights = duration / (pieces * (pieces + 1) * Legendre.basis(pieces)(nodes) ** 2)
         self.outer = float(weights[0])
