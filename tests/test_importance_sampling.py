@@ -59,6 +59,12 @@ CASES = {
     "a cell of pieces": (SQUARE.with_cell(TOOTHED), LOSS, 16, {}),
     "a moved cell": (HEXAGONAL.with_cell(HEXAGONAL.cell.translated([0.1, -0.05])), LOSS, 16, {}),
     "ideal and rare": (HEXAGONAL, gkp.RandomDisplacement(0.01), math.inf, {}),
+    "shifted to a wall of no basis vector": (
+        gkp.tensor(SQUARE, HEXAGONAL),
+        gkp.RandomDisplacement(2.3e-4) @ gkp.Displacement(0.224 + 0.348j),
+        45,
+        {},
+    ),
     "one mode ideal": (PAIR, gkp.RandomDisplacement(0.01), [math.inf, 20], {}),
 }
 

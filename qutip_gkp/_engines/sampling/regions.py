@@ -80,15 +80,17 @@ class _Family:
 
     def forecast(self) -> float:
         """Without a search, a generous log chance: as if all points as near as the basis's
-        shortest logical vector were as likely as its likeliest.
+        shortest logical vector lay in the worst direction, which no basis need hold.
         """
-        logs, counts = [], []
-        for _, upper, change in self._metrics:
-            own = change.T[self._is_logical(change.T)].astype(float)
-            walls = self.wall(np.vstack([own, -own]), np.tile(self.tilt.mean, (2 * len(own), 1)))
-            logs.append(self.tilt.fit(*walls)[0].max())
-            counts.append(search_nodes(upper, np.ones(1))[0])
-        return min(float(max(logs)) + math.log(100 + max(counts)), 0.0)
+        block, tilt, change = self.block, self.tilt, self._metrics[0][2]
+        vectors = change.T[self._is_logical(change.T)] @ block.basis.T
+        shift = np.linalg.norm(block.projection @ tilt.mean - self._centre)
+        gap = np.linalg.norm(vectors, axis=1).min() / 2 - shift
+        axes = [np.linalg.eigh(block.projection @ x @ block.projection.T)[1].T for x in tilt.parts]
+        directions = np.vstack(axes) @ block.projection
+        worst = tilt.fit(directions, directions @ tilt.mean + gap)[0].max()
+        count = max(search_nodes(upper, np.ones(1))[0] for _, upper, _ in self._metrics)
+        return min(float(worst) + math.log(100 + count), 0.0)
 
     def shell(self, radius2: float, work: float) -> Floats | None:
         """The new logical vectors out to this radius; None if that takes more than ``work``."""

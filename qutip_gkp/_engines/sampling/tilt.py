@@ -24,6 +24,8 @@ class Tilt:
         # A direction without noise gets a little, so that no variance is zero.
         self._still = still + np.eye(len(still)) * (1e-9 * np.abs(still).max() + 1e-30)
         self.covariance: Floats = self._still + np.tensordot(self.variances, self._growth, 1)
+        self.parts: list[Floats] = [self.covariance, *self._growth]
+        """The covariance, and the Cⱼ that rule its far tails."""
 
     def times(self, directions: Floats, widths: Floats) -> Floats:
         """Each direction times the covariance at angles of the variances ``widths``."""
