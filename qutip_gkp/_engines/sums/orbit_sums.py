@@ -73,6 +73,10 @@ def summed(
     outer, inner = shallow / kernel.noise * (2 / area), shallow / kernel.spread * (2 / area)
     fourier = outer * (2 + inner) * ((5e-8 if plane.is_box else 2e-7) / order) + 1e-6
     barred = (outer > _FOURIER_REACH) | (inner > _NEIGHBOURS_REACH)
+    # The general solver's Fourier sum has no end of its list, and beats a long series of angles.
+    unlisted = barred & (log_tolerance > cost.FOURIER_REACH)
+    if np.iscomplexobj(kernel.drift) and series[unlisted].sum() > 2 * cost.SPARE:
+        series[unlisted] = np.inf
     if series.sum() < cost.NEGLIGIBLE:
         barred[:] = True
     fourier[barred | (log_tolerance < _FOURIER_TOLERANCE)] = np.inf
