@@ -136,3 +136,17 @@ def test_independent_modes_are_the_product_of_their_channels():
     alone = [gkp.logical_channel(codes[at], noise, db=dbs[at], rtol=1e-3) for at in (0, 2, 3)]
     assert found.iscptp
     assert distance(found, qutip.super_tensor(*alone)) < 1e-12
+
+
+@pytest.mark.parametrize("code", [gkp.hexagonal(), gkp.square(3)])
+def test_a_loose_tolerance_does_not_make_overlapping_codewords_dependent(code):
+    found = gkp.sweep(code, gkp.RandomDisplacement(1e3), db=[-4.7, -5], rtol=0.5)
+    erased = 1 - 1 / code.dims[0]
+    assert (np.abs(found.infidelity / erased - 1) <= found.relative_error).all()
+
+
+def test_angles_past_the_list_of_waves_go_to_the_general_fourier_sum():
+    found = gkp.analyze(gkp.hexagonal(), gkp.Dephasing(1e-5), db=35)
+    assert found.method == "fourier"
+    # The value is that of the series, which takes ten times as long.
+    assert found.infidelity == pytest.approx(2.506607740405e-4, rel=1e-6)

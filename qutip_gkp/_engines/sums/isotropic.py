@@ -18,6 +18,7 @@ from qutip_gkp._engines.sums import angles, solver
 from qutip_gkp._engines.sums.orbit_sums import Isotropic, summed
 from qutip_gkp._engines.sums.orbits import Plane, plane_of
 from qutip_gkp._engines.sums.series import DEEP
+from qutip_gkp._errors import DependentCodewordsError
 from qutip_gkp._logs import log
 from qutip_gkp._maps.steps import DephasingStep, EnvelopeStep, GaussianStep, Step, taken
 from qutip_gkp._types import Floats, Ints
@@ -42,12 +43,15 @@ def solve(
     log_floor = _log_floor(plane, kernel, steps[-1])
     index = (log_floor > DEEP).nonzero()[0]
     found: list[tuple[Ints, list[Piece]]] = []
-    if len(index) == size:
-        index, piece = _piece(plane, kernel, steps, log_floor, request)
-    elif len(index):
-        own = kernel.taken(index), taken(steps, index), log_floor[index]
-        good, piece = _piece(plane, *own, request)
-        index = index[good]
+    try:
+        if len(index) == size:
+            index, piece = _piece(plane, kernel, steps, log_floor, request)
+        elif len(index):
+            own = kernel.taken(index), taken(steps, index), log_floor[index]
+            good, piece = _piece(plane, *own, request)
+            index = index[good]
+    except DependentCodewordsError:  # only the general solver looks closer before it refuses
+        index = index[:0]
     if len(index):
         found.append((index, [piece]))
     if len(index) < size:

@@ -31,6 +31,8 @@ from qutip_gkp._types import Array, Bools, Floats, Ints
 _BATCHED = "matrix", "diagonal", "log_diagonal", "log_error"
 _RETRIES = 2
 _SHALLOW = -300.0
+# The log of a tolerance that resolves every eigenvalue that orthonormalising accepts.
+_RESOLVED = -30.0
 
 
 class Request(NamedTuple):
@@ -99,7 +101,17 @@ class _GroupSum(NamedTuple):
         """Sum to a tolerance set by the error's lower bound; tighten it where that fell short."""
         log_rtol = math.log(max(self.rtol / (1 + self.rtol), EPS))
         tolerance = self.log_floor + log_rtol - 2.0
-        piece, shortfall = self._attempt(slice(None), tolerance, log_rtol)
+        try:
+            piece, shortfall = self._attempt(slice(None), tolerance, log_rtol)
+        except DependentCodewordsError as refusal:
+            # A coarse sum can lose a small eigenvalue of the Gram matrix.
+            if tolerance.max() <= _RESOLVED:
+                raise
+            tolerance = np.minimum(tolerance, _RESOLVED)
+            try:
+                piece, shortfall = self._attempt(slice(None), tolerance, log_rtol)
+            except TooLargeError:
+                raise refusal from None
         for _ in range(_RETRIES):
             again = (shortfall > 0).nonzero()[0]
             if not len(again):
