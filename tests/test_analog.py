@@ -300,6 +300,13 @@ def test_a_certain_error_is_undone_or_refused():
         gkp.logical_errors(circuit, SQUARE, db=math.inf, shots=10, analog=False)
 
 
+@pytest.mark.parametrize("tag", ["qutip_gkp:", "qutip_gkp:0"])
+def test_noise_with_the_tag_of_the_steps_is_refused(tag):
+    noise = f"REPEAT 2 {{\nX_ERROR[{tag}](0.2) 0\n}}"
+    with pytest.raises(ValueError, match=r"no tag that starts with.* on X_ERROR"):
+        errors(stim.Circuit(f"R 0\n{noise}\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]"), shots=10)
+
+
 def test_no_noise_prints_as_none():
     assert ", None, delta=0.5," in repr(gkp.AnalogSampler(SQUARE, delta=0.5))
 

@@ -86,6 +86,12 @@ def _undecomposed(noisy: "stim.Circuit") -> str | None:
 
 def faults_of(circuit: "stim.Circuit", kinds: Mapping[str, StepNoise]) -> Faults:
     flat, detectors = circuit.flattened(), circuit.num_detectors
+    for item in flat:
+        if item.tag.startswith(_TAG):
+            raise ValueError(
+                f"circuit must have no tag that starts with {_TAG!r}, which marks the errors of "
+                f"steps; got one on {item.name}. Give it another tag"
+            )
     numbers: dict[Symptom, int] = {}
     own: list[tuple[float, list[int]]] = []
     splits: dict[Symptom, list[int]] = {frozenset(): []}
