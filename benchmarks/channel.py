@@ -1,5 +1,7 @@
 """logical_channel of single modes against mesolve. Run as ``python benchmarks/channel.py``."""
 
+import statistics
+
 from harness import baseline_seconds, median_seconds, peak_megabytes, report, seconds, time_ratio
 
 import qutip_gkp as gkp
@@ -25,9 +27,12 @@ def main():
     for name, code, noise, rate, db, speed_up in CASES:
         call = caller(code, noise, rate, db)
         report(f"{name}, {db} dB: MB of the first call", peak_megabytes(call), at_most=50)
-        each = median_seconds(call, 200)
-        note = f"{1e3 * each:.2f} ms"
-        report(f"{name}, {db} dB: speed-up", baseline / each, at_least=speed_up, note=note)
+        # A shared core changes its pace within seconds, so both sides run as long, in turns.
+        turns = [(baseline_seconds.__wrapped__(), median_seconds(call, speed_up)) for _ in range(5)]
+        ratios = sorted(slow / fast for slow, fast in turns)
+        each = statistics.median(fast for _, fast in turns)
+        note = f"{1e3 * each:.2f} ms; turns from {ratios[0]:.0f} to {ratios[-1]:.0f}"
+        report(f"{name}, {db} dB: speed-up", ratios[2], at_least=speed_up, note=note)
     high, low = (caller(gkp.square, gkp.Loss, 1e-3, db) for db in (30, 10))
     report("square, loss 0.001: time at 30 dB over 10 dB", time_ratio(high, low, 200), at_most=3)
     first = seconds(six_qubits)

@@ -44,7 +44,7 @@ def seconds(call):
 
 def median_seconds(call, repeats):
     """The median time of ``call(jitter)``; the jitter, near 1, keeps parameters fresh."""
-    jitters = [1 + 1e-4 * index for index in range(repeats)]
+    jitters = [1 + min(1e-4, 0.02 / repeats) * index for index in range(repeats)]
     return statistics.median(seconds(functools.partial(call, jitter)) for jitter in jitters)
 
 
