@@ -98,6 +98,20 @@ def test_refusals(keywords, message):
         gkp.analyze(SQUARE, **keywords)
 
 
+@pytest.mark.parametrize(
+    ("code", "db", "message"),
+    [
+        (SQUARE, 26, r"Fock levels.*got 7\d{3}\. Try kets"),
+        (gkp.tensor(SQUARE, SQUARE), 2, "Try kets"),
+    ],
+)
+def test_a_huge_sum_is_refused_before_its_purity_is_tested(code, db, message):
+    size = math.prod(code.dims)
+    mixed = gkp.encode(code, np.eye(size) / size, db=db, basis="gaussian")
+    with pytest.raises(ValueError, match=message):
+        gkp.analyze(code, codewords=[mixed] * size)
+
+
 def test_a_cutoff_that_cuts_the_codewords_warns():
     with pytest.warns(gkp.AccuracyWarning):
         gkp.analyze(SQUARE, codewords=kets(SQUARE, 8), cutoff=25)

@@ -102,6 +102,14 @@ def test_shapes_and_bad_input():
         gkp.conditional_paulis(SQUARE, gkp.Dephasing(1e-9), [0.35, 0.35], db=25)
 
 
+@pytest.mark.parametrize("function", [gkp.conditional_paulis, gkp.conditional_channel])
+def test_too_many_syndromes_are_refused_uncopied(function):
+    with pytest.raises(ValueError, match="k is too large"):
+        function(SQUARE, None, np.broadcast_to(0.0, (10**15, 2)), db=9)
+    with pytest.raises(ValueError, match="k is too large"):
+        function(gkp.square(64), None, [[0, 0]] * 20_000, db=20)
+
+
 def confusion(joint):
     """Σₖ √(p(k, P) p(k, Q)) for all P and Q: how badly the syndromes tell them apart."""
     return np.sqrt(joint).T @ np.sqrt(joint)

@@ -133,11 +133,10 @@ def conditional_paulis(
     [[1.0, 0.0, 0.0, 0.0], [0.8, 0.2, 0.0, 0.0], [0.44, 0.11, 0.09, 0.36]]
     """
     code, decoder = cell_decoder(code, decoder, noise, db, delta)
-    points = checked_syndromes(k, decoder)
-    rows, dimension = np.atleast_2d(points), math.prod(decoder.dims)
+    dimension = math.prod(decoder.dims)
     _limits.DENSE_DIMENSION.check("code", max(math.prod(code.dims), dimension))
-    gate = arguments.checked_target(target, code, decoder)
-    _limits.SYNDROME_MAPS.check("k", len(rows) * (dimension**2 + rows.shape[1] ** 2))
+    points = checked_syndromes(k, decoder, dimension**2 + len(decoder.sigma) ** 2)
+    rows, gate = np.atleast_2d(points), arguments.checked_target(target, code, decoder)
     with np.errstate(under="ignore"):
         errors = StepErrors.of(Syndromes.of(code, decoder, noise, db, delta), gate)
         weights = errors.weights(rows) if len(rows) else np.ones((0, dimension**2))

@@ -104,13 +104,17 @@ def log_density_floor(sums: KernelSums) -> Floats:
     return total
 
 
-def checked_syndromes(k: object, decoder: Code) -> Floats:
+def checked_syndromes(k: object, decoder: Code, entries: int) -> Floats:
+    """Syndromes that take this many ``entries`` each. A huge array is refused uncopied."""
+    if isinstance(k, np.ndarray):
+        _limits.SYNDROME_MAPS.check("k", k.size / len(decoder.sigma) * entries)
     points = _checks.array("k", k, (1, 2))
     if points.shape[-1] != len(decoder.sigma) or np.abs(points).max(initial=0) > 1e6:
         raise ValueError(
             f"k must have {len(decoder.sigma)} entries along its last axis, each below 1e6; "
             f"got {_checks.shown(points)}"
         )
+    _limits.SYNDROME_MAPS.check("k", len(np.atleast_2d(points)) * entries)
     return points
 
 
@@ -149,10 +153,10 @@ def conditional_channel(
     density 0.191, flipped 0.2
     """
     code, decoder = cell_decoder(code, decoder, noise, db, delta)
-    points = checked_syndromes(k, decoder)
-    rows, dimension = np.atleast_2d(points), math.prod(decoder.dims)
+    dimension = math.prod(decoder.dims)
     _limits.DENSE_DIMENSION.check("code", max(math.prod(code.dims), dimension))
-    _limits.SYNDROME_MAPS.check("k", len(rows) * ((dimension * math.prod(code.dims)) ** 2 + 64))
+    points = checked_syndromes(k, decoder, (dimension * math.prod(code.dims)) ** 2 + 64)
+    rows = np.atleast_2d(points)
     results, worst = [], 0.0
     with np.errstate(under="ignore"):
         problem = Syndromes.of(code, decoder, noise, db, delta)

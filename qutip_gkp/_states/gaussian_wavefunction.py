@@ -18,6 +18,8 @@ from qutip_gkp._zak.sizes import chunks
 _PROBES = 64
 _NEIGHBOURS = 64
 _DEPTH = 50.0
+_AS_KETS = "Try kets, as from encode(basis='fock'), or db= for the code's own codewords"
+_CUTOFF = _limits.CUTOFF._replace(advice=_AS_KETS)
 
 
 class _PositionKernel:
@@ -48,7 +50,6 @@ class _PositionKernel:
 
     def on_grid(self, x: Floats, other: Floats) -> Complexes:
         """The same to rounding, for points in order: a run takes only the terms that reach it."""
-        _limits.OPERATIONS.check("the wavefunction", 1e4 * len(x) * self.q.size)
         # The greatest size of each term, which imaginary means raise above its weight.
         q, drift = self.q.imag[:, None], self.p.imag[:, None] - self.q.imag[:, None] @ self.slope.mT
         raised = q @ self.precision @ q.mT + drift @ np.linalg.solve(self.residual, drift.mT)
@@ -100,16 +101,12 @@ def _anchor(kernel: _PositionKernel) -> tuple[Floats, complex]:
 
 def gaussian_ket(state: GaussianState) -> Complexes:
     """A pure state in the Fock basis, at a cutoff that grows until it holds the state."""
-    modes = state._modes
+    modes, cutoff = state._modes, _first_cutoff(state)
+    # The test of purity takes long for many terms, so the sizes come first.
+    line, step = _checked_line(state, cutoff)
     kernel = _PositionKernel(state, np.eye(2 * modes))
     anchor, scale = _anchor(kernel)
-    squares = (state._means**2).sum(axis=1) + np.trace(state._covs, 0, 1, 2)[state._which]
-    photons = float((np.exp(state._log_weights) @ squares).real - modes) / (2 * modes)
-    _limits.CUTOFF.check("the state", photons)
-    cutoff = min(32 + math.ceil(4 * photons), _limits.CUTOFF.most)
     while True:
-        line, step = trapezoid_grid(radius(cutoff), 2 * radius(cutoff))
-        _limits.ELEMENTS.check("the state", 4 * modes * len(line) ** modes)
         grid = np.stack(np.meshgrid(*[line] * modes, indexing="ij"), axis=-1)
         ket = scale * kernel.on_grid(grid.reshape(-1, modes), anchor).reshape(grid.shape[:-1])
         table = step * hermite_functions(cutoff, line)
@@ -120,8 +117,29 @@ def gaussian_ket(state: GaussianState) -> Complexes:
         missing = abs(1 - float(np.linalg.norm(ket)) ** 2)
         if missing < 1e-6 and edge < max(1e-13, missing) ** 2:
             return ket
-        _limits.CUTOFF.check("the state", cutoff + 1)
-        cutoff = min(cutoff * 3 // 2, _limits.CUTOFF.most)
+        _CUTOFF.check("the state", cutoff + 1)
+        cutoff = min(cutoff * 3 // 2, _CUTOFF.most)
+        line, step = _checked_line(state, cutoff)
+
+
+def _first_cutoff(state: GaussianState) -> int:
+    """A guess from the mean photon number. A term centred past the last level is refused."""
+    modes, logs = state._modes, state._log_weights
+    squares = (state._means**2).sum(axis=1) + np.trace(state._covs, 0, 1, 2)[state._which]
+    photons = float((np.exp(logs) @ squares).real - modes) / (2 * modes)
+    centres = state._means.real[logs.real > logs.real.max() - _DEPTH].reshape(-1, 2, modes)
+    _CUTOFF.check("the state", max(photons, (centres**2).sum(axis=1).max() / 2))
+    return min(32 + math.ceil(4 * photons), _CUTOFF.most)
+
+
+def _checked_line(state: GaussianState, cutoff: int) -> tuple[Floats, float]:
+    """Each mode's positions for the projection onto this many levels, and their step."""
+    line, step = trapezoid_grid(radius(cutoff), 2 * radius(cutoff))
+    modes, points = state._modes, len(line) ** state._modes
+    _limits.ELEMENTS._replace(advice=_AS_KETS).check("the state", 4 * modes * points)
+    operations = 1e4 * points * modes * len(state._means)
+    _limits.OPERATIONS._replace(advice=_AS_KETS).check("the state", operations)
+    return line, step
 
 
 def gaussian_amplitudes(code: Code, state: GaussianState, points: Floats) -> Complexes:
