@@ -20,6 +20,8 @@ _NEIGHBOURS = 64
 _DEPTH = 50.0
 _AS_KETS = "Try kets, as from encode(basis='fock'), or db= for the code's own codewords"
 _CUTOFF = _limits.CUTOFF._replace(advice=_AS_KETS)
+_ELEMENTS = _limits.ELEMENTS._replace(advice=_AS_KETS)
+_OPERATIONS = _limits.OPERATIONS._replace(advice=_AS_KETS)
 
 
 class _PositionKernel:
@@ -136,9 +138,8 @@ def _checked_line(state: GaussianState, cutoff: int) -> tuple[Floats, float]:
     """Each mode's positions for the projection onto this many levels, and their step."""
     line, step = trapezoid_grid(radius(cutoff), 2 * radius(cutoff))
     modes, points = state._modes, len(line) ** state._modes
-    _limits.ELEMENTS._replace(advice=_AS_KETS).check("the state", 4 * modes * points)
-    operations = 1e4 * points * modes * len(state._means)
-    _limits.OPERATIONS._replace(advice=_AS_KETS).check("the state", operations)
+    _ELEMENTS.check("the state", 4 * modes * points)
+    _OPERATIONS.check("the state", 1e4 * points * modes * len(state._means))
     return line, step
 
 
