@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import random
 import statistics
 import time
 import tracemalloc
@@ -42,16 +43,19 @@ def seconds(call):
     return time.perf_counter() - start
 
 
+def jitters(count):
+    """Factors near 1 that never recur, so that every call has fresh parameters."""
+    return [random.uniform(1, 1.001) for _ in range(count)]
+
+
 def median_seconds(call, repeats):
-    """The median time of ``call(jitter)``; the jitter, near 1, keeps parameters fresh."""
-    jitters = [1 + min(1e-4, 0.02 / repeats) * index for index in range(repeats)]
-    return statistics.median(seconds(functools.partial(call, jitter)) for jitter in jitters)
+    """The median time of ``call(jitter)``."""
+    return statistics.median(seconds(functools.partial(call, x)) for x in jitters(repeats))
 
 
 def time_ratio(first, second, repeats):
     """The median of the ratios of times taken back to back, which a drifting clock rate spares."""
-    jitters = [1 + 1e-4 * index for index in range(repeats)]
-    pairs = ([seconds(functools.partial(call, x)) for call in (first, second)] for x in jitters)
+    pairs = ([seconds(functools.partial(f, x)) for f in (first, second)] for x in jitters(repeats))
     return statistics.median(a / b for a, b in pairs)
 
 
